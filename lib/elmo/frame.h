@@ -1,0 +1,89 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef ELMO_FRAME_H
+#define ELMO_FRAME_H 1
+
+/* The outer headers around an Elmo header: Ethernet, IPv4, UDP and VXLAN-GPE,
+ * or VXLAN once the Elmo header is gone.
+ *
+ * Addresses are in host byte order.  Nothing needs to be aligned.
+ *
+ * Thread-safety: no shared state.  Needs only libc. */
+
+#include "elmo/header.h"
+
+#define ELMO_UDP_PORT 4790
+#define ELMO_PLAIN_UDP_PORT 4789
+#define ELMO_MAX_VNI 0xffffff
+
+#define ELMO_OUTER_SIZE 50 /* Ethernet to VXLAN, without VLAN tags. */
+
+/* A range of IPv4 multicast addresses. */
+struct elmo_range {
+    uint32_t prefix;
+    uint32_t mask;
+};
+
+/* Returns true if 'range' is a prefix within 224.0.0.0/4. */
+bool elmo_range_is_valid(const struct elmo_range *range);
+
+/* Returns the outer address, within 'range', of the tenant with 'vni'. */
+static inline uint32_t
+elmo_tenant_address(const struct elmo_range *range, uint32_t vni)
+{
+    return range->prefix | (vni & ~range->mask);
+}
+
+/* Stores the Ethernet address of multicast 'address' in 'mac'. */
+void elmo_multicast_mac(uint32_t address, uint8_t mac[6]);
+
+/* A sender's outer headers. */
+struct elmo_outer {
+    uint8_t eth_dst[6];
+    uint8_t eth_src[6];
+    uint32_t ip_src;
+    uint32_t ip_dst;
+    uint32_t vni;
+    uint8_t tos;
+    uint8_t ttl;
+    uint16_t header_size; /* Of the Elmo header; 0 for plain VXLAN. */
+};
+
+/* Writes ELMO_OUTER_SIZE bytes to 'data', for a guest's frame of 'inner_size'
+ * bytes whose flow is 'hash'.  The whole packet must be under 64 kB. */
+void elmo_outer_write(const struct elmo_outer *, size_t inner_size,
+                      uint32_t hash, uint8_t *data);
+
+/* A received packet, taken apart. */
+struct elmo_frame {
+    const uint8_t *data;
+    size_t outer_size; /* Ethernet to VXLAN, with any VLAN tags. */
+    uint32_t vni;
+    uint32_t hash; /* The same for all packets of a flow, at every hop. */
+
+    bool has_header;
+    struct elmo_header header;
+
+    const uint8_t *inner; /* The guest's frame. */
+    size_t inner_size;
+};
+
+/* Parses the 'size' bytes at 'data', which '*frame' then points into.  Looks
+ * at no more of an Elmo header than its first word. */
+enum elmo_status elmo_frame_parse(const uint8_t *data, size_t size,
+                                  struct elmo_frame *frame);
+
+/* Returns the size of a copy of 'frame' with 'header_size' bytes of header. */
+static inline size_t
+elmo_frame_copy_size(const struct elmo_frame *frame, size_t header_size)
+{
+    return frame->outer_size + header_size + frame->inner_size;
+}
+
+/* Writes a copy of 'frame' to 'data', all but the 'header_size' bytes of its
+ * Elmo header, which belong at 'data + frame->outer_size'.  With no header the
+ * copy is plain VXLAN.  A nonzero 'ip_dst' is its new multicast address. */
+void elmo_frame_copy(const struct elmo_frame *frame, size_t header_size,
+                     uint32_t ip_dst, uint8_t *data);
+
+#endif /* elmo/frame.h */
