@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: Apache-2.0
+
+ACLOCAL_AMFLAGS = -I m4
+
+OVS = $(OUT)/ovs
+OVS_LIB = $(OVS)/lib/libopenvswitch.la
+
+# All our code takes <config.h> from Open vSwitch, whose headers need it.
+DEFS = -DHAVE_CONFIG_H -DELMO_RELEASE='"$(VERSION)"'
+AM_CPPFLAGS = \
+	-iquote $(srcdir)/lib \
+	-isystem $(OVS) -isystem $(OVS)/include -isystem $(OVS)/lib \
+	$(DPDK_CFLAGS:-I%=-isystem %)
+AM_CFLAGS = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wformat-security \
+	-fno-strict-aliasing $(WERROR)
+
+bin_PROGRAMS =
+noinst_PROGRAMS =
+noinst_LIBRARIES =
+dist_pkgdata_DATA =
+BUILT_SOURCES = ovs-build
+CLEANFILES =
+EXTRA_DIST = LICENSE boot.sh docs ovs patches scripts
+
+include lib/automake.mk
+include elmo-ctl/automake.mk
+include utilities/automake.mk
+include tests/automake.mk
+
+# The fork.  Its own make decides what is out of date, so it always runs.
+OVS_CONFIGURE = $(OVS_OPTIONS) --prefix=$(prefix) --sysconfdir=$(sysconfdir) \
+	--localstatedir=$(localstatedir) CC='$(CC)' CFLAGS='$(CFLAGS)' \
+	LDFLAGS='$(LDFLAGS)' ovs_cv_flake8=no SPHINXBUILD=none
+
+ovs-build:
+	$(AM_V_at)$(PYTHON3) $(srcdir)/scripts/ovs-tree --out $(OUT) \
+		prepare $(OVS_SOURCE)
+	$(AM_V_at)cd $(OVS) && options="$(OVS_CONFIGURE)" && \
+	if test "$$options" != "$$(cat .configured 2>/dev/null)"; then \
+		{ test ! -e .configured || $(MAKE) clean; } && \
+		./boot.sh && ./configure --quiet $(OVS_CONFIGURE) && \
+		echo "$$options" > .configured; \
+	fi
+	$(AM_V_at)$(MAKE) -C $(OVS) V=$(or $(V),0)
+
+# Links every program into one folder, and the schemas beside it.
+OVS_PROGRAMS = \
+	ovsdb/ovsdb-client ovsdb/ovsdb-server ovsdb/ovsdb-tool \
+	utilities/ovs-appctl utilities/ovs-dpctl utilities/ovs-ofctl \
+	utilities/ovs-pcap utilities/ovs-pki utilities/ovs-testcontroller \
+	utilities/ovs-vsctl vswitchd/ovs-vswitchd vtep/vtep-ctl
+
+all-local: $(bin_PROGRAMS)
+	$(AM_V_at)$(MKDIR_P) $(OUT)/bin $(OUT)/share/elmo $(OUT)/share/openvswitch
+	$(AM_V_at)ln -sfr $(addprefix $(OVS)/,$(OVS_PROGRAMS)) $(bin_PROGRAMS) \
+		$(srcdir)/scripts/elmo-lab $(OUT)/bin
+	$(AM_V_at)ln -sfr $(OVS)/vswitchd/vswitch.ovsschema $(OUT)/share/openvswitch
+	$(AM_V_at)ln -sfr $(srcdir)/elmo-ctl/elmo.ovsschema $(OUT)/share/elmo
+
+install-exec-local:
+	$(MAKE) -C $(OVS) install
+
+uninstall-local:
+	$(MAKE) -C $(OVS) uninstall
+
+# For scripts/lint.
+print-flags:
+	@echo $(DEFS) $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) $(AM_CFLAGS)
+
+.PHONY: ovs-build print-flags

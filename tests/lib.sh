@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: Apache-2.0
+# shellcheck shell=bash
+# Sourced by every test, in its own folder.
+
+share=$(dirname "$(command -v ovs-vswitchd)")/../share
+export share PYTHONDONTWRITEBYTECODE=1
+unset ELMO_DB ELMO_LAB_DIR
+
+# Points Open vSwitch's programs at the folder $1.
+use_dir() {
+    mkdir -p "$1"
+    OVS_RUNDIR=$(cd "$1" && pwd)
+    export OVS_RUNDIR OVS_LOGDIR=$OVS_RUNDIR OVS_DBDIR=$OVS_RUNDIR
+    export OVS_SYSCONFDIR=$OVS_RUNDIR
+}
+use_dir .
+
+# Runs the command $1 when the test ends, before those given earlier.
+on_exit() {
+    exit_commands="$1
+$exit_commands"
+    trap 'eval "$exit_commands"' EXIT
+}
+exit_commands=
+
+# Runs a command until it succeeds, for up to a minute.
+retry() {
+    local deadline=$((SECONDS + 60))
+
+    until "$@"; do
+        [ $SECONDS -lt $deadline ] || return 1
+        sleep 0.05
+    done
+}
+
+# Starts the daemon $1, with the other arguments, until the test ends.
+start_daemon() {
+    local program=$1 pidfile=$OVS_RUNDIR/$1.pid
+    shift
+
+    on_exit "[ ! -e '$pidfile' ] || kill \$(cat '$pidfile') 2>/dev/null"
+    "$program" --detach --no-chdir --pidfile -vconsole:off -vsyslog:off \
+        --log-file "$@"
+}
+
+# Starts an ovsdb-server for the schema file $1, on db.sock.
+start_ovsdb() {
+    local db=$OVS_RUNDIR/conf.db
+
+    [ -e "$db" ] || ovsdb-tool create "$db" "$1" || return
+    start_daemon ovsdb-server --remote=punix:db.sock "$db"
+}
+
+# Starts a switch whose ports are dummies.  Arguments go to ovs-vswitchd.
+start_dummy_switch() {
+    start_ovsdb "$share/openvswitch/vswitch.ovsschema" &&
+        ovs-vsctl --no-wait init &&
+        start_daemon ovs-vswitchd --enable-dummy=override --disable-system \
+            --disable-system-route "$@"
+}
