@@ -44,7 +44,7 @@ ovs-build:
 	$(AM_V_at)$(MAKE) -C $(OVS) V=$(or $(V),0)
 
 # Links every program into one folder, and the schemas beside it.
-OVS_PROGRAMS = \
+OVS_TOOLS = \
 	ovsdb/ovsdb-client ovsdb/ovsdb-server ovsdb/ovsdb-tool \
 	utilities/ovs-appctl utilities/ovs-dpctl utilities/ovs-ofctl \
 	utilities/ovs-pcap utilities/ovs-pki utilities/ovs-testcontroller \
@@ -52,7 +52,7 @@ OVS_PROGRAMS = \
 
 all-local: $(bin_PROGRAMS)
 	$(AM_V_at)$(MKDIR_P) $(OUT)/bin $(OUT)/share/elmo $(OUT)/share/openvswitch
-	$(AM_V_at)ln -sfr $(addprefix $(OVS)/,$(OVS_PROGRAMS)) $(bin_PROGRAMS) \
+	$(AM_V_at)ln -sfr $(addprefix $(OVS)/,$(OVS_TOOLS)) $(bin_PROGRAMS) \
 		$(srcdir)/scripts/elmo-lab $(OUT)/bin
 	$(AM_V_at)ln -sfr $(OVS)/vswitchd/vswitch.ovsschema $(OUT)/share/openvswitch
 	$(AM_V_at)ln -sfr $(srcdir)/elmo-ctl/elmo.ovsschema $(OUT)/share/elmo
