@@ -24,8 +24,9 @@ enum elmo_part_type {
 /* One rule of a header. */
 struct elmo_part {
     enum elmo_part_type type;
-    enum elmo_stage stage;     /* The hop that it is for. */
-    struct elmo_upstream rule; /* Only an upstream rule has more than 'down'. */
+    enum elmo_stage stage; /* The hop that it is for. */
+    struct elmo_upstream
+        rule; /* Only an upstream rule has more than 'down'. */
 
     /* For a p-rule, the switches that share it.  For a block inside another
      * rule, the port of the hop before that leads to it. */
