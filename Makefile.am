@@ -8,7 +8,7 @@ OVS_LIB = $(OVS)/lib/libopenvswitch.la
 # All our code takes <config.h> from Open vSwitch, whose headers need it.
 DEFS = -DHAVE_CONFIG_H -DELMO_RELEASE='"$(VERSION)"'
 AM_CPPFLAGS = \
-	-iquote $(srcdir)/lib \
+	-iquote $(srcdir)/lib -iquote $(srcdir) -iquote . \
 	-isystem $(OVS) -isystem $(OVS)/include -isystem $(OVS)/lib \
 	$(DPDK_CFLAGS:-I%=-isystem %)
 AM_CFLAGS = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wformat-security \

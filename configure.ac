@@ -10,6 +10,8 @@ AM_INIT_AUTOMAKE([foreign subdir-objects tar-pax -Wno-portability])
 AM_SILENT_RULES([yes])
 
 AC_PROG_CC
+: "${AR_FLAGS:=cr}" "${ARFLAGS:=cr}"
+AC_SUBST([ARFLAGS])
 AM_PROG_AR
 LT_INIT([disable-shared])
 PKG_PROG_PKG_CONFIG

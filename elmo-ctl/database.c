@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "database.h"
+
+#include "dirs.h"
+#include "elmo-ctl/elmo-idl.h"
+#include "elmo/header.h"
+#include "util.h"
+
+const char *
+database_default_remote(void)
+{
+    static char *fallback;
+    const char *remote = getenv("ELMO_DB");
+
+    if (remote && remote[0]) {
+        return remote;
+    }
+    if (!fallback) {
+        fallback = xasprintf("unix:%s/elmo.sock", ovs_rundir());
+    }
+    return fallback;
+}
+
+const struct elmorec_port *
+database_find_port(struct ovsdb_idl_index *by_name, const char *name)
+{
+    struct elmorec_port *key = elmorec_port_index_init_row(by_name);
+
+    elmorec_port_index_set_name(key, name);
+
+    const struct elmorec_port *port = elmorec_port_index_find(by_name, key);
+    elmorec_port_index_destroy_row(key);
+    return port;
+}
+
+void
+database_print_version(void)
+{
+    printf("%s (Elmo) " ELMO_RELEASE "\n"
+           "Open vSwitch " VERSION "\n"
+           "DB Schema %s\n"
+           "Wire format %d\n",
+           program_name, elmorec_get_db_version(), ELMO_VERSION);
+}

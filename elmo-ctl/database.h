@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef DATABASE_H
+#define DATABASE_H 1
+
+/* What elmo and elmo-ctl share about the Elmo database as a whole.
+ *
+ * Thread-safety: one thread. */
+
+struct elmorec_port;
+struct ovsdb_idl_index;
+
+/* Returns the remote to use if the command line names none: $ELMO_DB, or else
+ * elmo.sock in Open vSwitch's run directory. */
+const char *database_default_remote(void);
+
+/* Returns the port called 'name', or null, from an index on that column. */
+const struct elmorec_port *database_find_port(struct ovsdb_idl_index *by_name,
+                                              const char *name);
+
+void database_print_version(void);
+
+#endif /* database.h */

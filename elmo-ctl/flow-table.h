@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef FLOW_TABLE_H
+#define FLOW_TABLE_H 1
+
+/* The flows that one bridge should have, beside those that it has.
+ *
+ * Each wanted flow has an owner, such as a group, whose flows may lie in many
+ * tables.  An owner restates all its flows whenever anything about it changes,
+ * and the tables keep the difference, as OpenFlow 1.3 messages to be sent.
+ *
+ * Thread-safety: one thread. */
+
+#include <stdbool.h>
+
+#include "openvswitch/list.h"
+#include "openvswitch/types.h"
+
+struct match;
+struct ofputil_flow_removed;
+struct ofputil_flow_stats;
+
+/* The top half of each flow's cookie spells "elmo". */
+#define FLOW_COOKIE UINT64_C(0x656c6d6f00000000)
+#define FLOW_COOKIE_MASK UINT64_C(0xffffffff00000000)
+
+/* The phases of make-before-break. */
+enum phase {
+    PHASE_MAKE,  /* Get receivers and switches ready. */
+    PHASE_SEND,  /* Change senders' headers. */
+    PHASE_BREAK, /* Delete what only the old headers used. */
+    N_PHASES,
+};
+
+/* Returns the phase in which a flow in 'table_id' is added or changed, or is
+ * deleted. */
+typedef enum phase flow_phase_cb(uint8_t table_id, bool deleted);
+
+struct flow_table *flow_table_create(flow_phase_cb *);
+void flow_table_destroy(struct flow_table *);
+
+/* What should be. */
+
+struct flow_owner {
+    struct ovs_list flows;
+    struct ovs_list unconfirmed;
+};
+
+void flow_owner_init(struct flow_owner *);
+
+/* Gives up those flows of 'owner' that have not been wanted since the call
+ * before. */
+void flow_owner_commit(struct flow_owner *owner);
+
+/* Gives up all flows of 'owner', which may then be freed. */
+void flow_owner_clear(struct flow_owner *owner);
+
+/* Wants a flow for 'owner', with 'actions' in ovs-ofctl's syntax.  Actions too
+ * long for OpenFlow become a drop, and count in flow_table_n_oversize(). */
+void flow_table_want(struct flow_table *, struct flow_owner *owner,
+                     uint8_t table_id, uint16_t priority, const struct match *,
+                     const char *actions);
+
+/* What is. */
+
+/* Takes it that the bridge has no flows, ahead of a dump. */
+void flow_table_forget(struct flow_table *);
+void flow_table_found(struct flow_table *, const struct ofputil_flow_stats *);
+void flow_table_lost(struct flow_table *, const struct ofputil_flow_removed *);
+
+/* The difference. */
+
+bool flow_table_has_changes(const struct flow_table *, enum phase);
+
+/* Returns the next message of 'phase', and takes it as done.  Returns null if
+ * there is none. */
+struct ofpbuf *flow_table_next_change(struct flow_table *, enum phase phase);
+
+size_t flow_table_count(const struct flow_table *);
+size_t flow_table_n_oversize(const struct flow_table *);
+
+#endif /* flow-table.h */

@@ -1,0 +1,131 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef CLI_H
+#define CLI_H 1
+
+/* What the commands of "elmo" have in common.
+ *
+ * Commands run inside a transaction and fail through ctl_fatal(), which ends
+ * the program before anything is committed.  They check only what they need
+ * to build a row.  Whether the fabric still makes sense is checked once, for
+ * the whole transaction.
+ *
+ * Thread-safety: one thread. */
+
+#include "db-ctl-base.h"
+#include "elmo-ctl/elmo-idl.h"
+#include "table.h"
+
+struct device;
+struct svec;
+
+struct cli {
+    struct ctl_context base;
+    const struct elmorec_global *global; /* May be null for a reader. */
+    struct ovsdb_idl_index *ports;       /* By name. */
+    struct ovsdb_idl_index *groups;      /* By tenant and address. */
+    const struct table_style *style;
+    bool styled; /* The user chose a format. */
+};
+
+static inline struct cli *
+cli_cast(struct ctl_context *ctx)
+{
+    return CONTAINER_OF(ctx, struct cli, base);
+}
+
+extern const struct ctl_command_syntax device_commands[];
+extern const struct ctl_command_syntax cable_commands[];
+extern const struct ctl_command_syntax tenant_commands[];
+extern const struct ctl_command_syntax group_commands[];
+extern const struct ctl_command_syntax show_commands[];
+extern const struct ctl_command_syntax config_commands[];
+extern const struct ctl_command_syntax decode_commands[];
+
+/* Prerequisites.  The fabric and the tenants are always read, but ports and
+ * groups can be many. */
+void need_table(struct ovsdb_idl *, const struct ovsdb_idl_table_class *);
+void need_members(struct ctl_context *);
+
+/* Arguments. */
+
+bool has_option(const struct ctl_context *, const char *option);
+
+/* Fails unless 'name' will do as the name of a new 'kind'. */
+void check_name(const char *kind, const char *name);
+
+/* Returns 'text' as a number from 'min' to 'max', or fails naming 'what'. */
+int64_t parse_number(const char *what, const char *text, unsigned int min,
+                     unsigned int max);
+
+/* Reads the arguments from 'first' on as KEY=VALUE.  Stores the value for each
+ * of the null-terminated 'keys' in 'values', or null if there is none. */
+void parse_pairs(const struct ctl_context *, int first,
+                 const char *const keys[], const char *values[]);
+
+/* For an -add command that finds its 'kind' 'name' there already: fails unless
+ * it has --may-exist and the row is the 'same' as it would have made. */
+void accept_existing(const struct ctl_context *, const char *kind,
+                     const char *name, bool same);
+
+/* Finding rows.  If there is none, these return null, or fail, as told. */
+
+enum need {
+    OPTIONAL,
+    REQUIRED,
+    UNLESS_IF_EXISTS, /* Required unless the command has --if-exists. */
+};
+
+/* Returns 'row', after failing if it is null and needed. */
+const void *check_found(const struct ctl_context *, const void *row,
+                        const char *kind, const char *name, enum need);
+
+const struct elmorec_switch *find_switch(const struct ctl_context *,
+                                         const char *name, enum need);
+const struct elmorec_host *find_host(const struct ctl_context *,
+                                     const char *name, enum need);
+const struct elmorec_tenant *find_tenant(const struct ctl_context *,
+                                         const char *name, enum need);
+const struct elmorec_port *find_port(struct ctl_context *, const char *name,
+                                     enum need);
+const struct elmorec_group *find_group(struct ctl_context *,
+                                       const struct elmorec_tenant *,
+                                       const char *address, enum need);
+
+/* Returns the rows of 'table' in order of the text in 'column', and a null
+ * after them.  The caller must free the array. */
+const void **sorted_rows(const struct ctl_context *,
+                         const struct ovsdb_idl_table_class *table,
+                         const struct ovsdb_idl_column *column);
+
+/* Output, to 'ctx->table'. */
+
+/* 'columns' has spaces between the names. */
+void start_table(struct ctl_context *, const char *columns);
+
+/* Each of these fills one cell, and starts a row if the last one is full.  A
+ * null is left empty. */
+void put_text(struct ctl_context *, const char *text);
+void put_format(struct ctl_context *, const char *format, ...)
+    OVS_PRINTF_FORMAT(2, 3);
+void put_number(struct ctl_context *, const int64_t *number);
+void put_list(struct ctl_context *, struct svec *); /* Sorts and empties it. */
+
+/* Parts of commands that others share. */
+
+/* Deletes the cables of the switch or host 'device'. */
+void delete_cables(const struct ctl_context *, const void *device);
+
+/* Takes 'port' out of 'group', and deletes the group if it is then empty.
+ * Returns false if 'port' was not a member. */
+bool leave_group(const struct elmorec_group *group,
+                 const struct elmorec_port *port);
+
+/* Adds the names of the hosts that 'port' is on to 'names'. */
+void list_hosts(const struct elmorec_port *port, struct svec *names);
+
+/* Returns what elmo-ctl last said of 'device'. */
+const char *device_status(const struct ovsdb_idl *,
+                          const struct device *device);
+
+#endif /* cli.h */

@@ -1,0 +1,378 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* join, leave and the group-* commands. */
+
+#include <config.h>
+
+#include "cli.h"
+#include "elmo-ctl/fabric.h"
+#include "elmo-ctl/plan.h"
+#include "openvswitch/ofpbuf.h"
+#include "packets.h"
+#include "svec.h"
+
+static void
+canonical_address(const char *text, char canonical[INET6_ADDRSTRLEN])
+{
+    struct in6_addr address;
+    char *error = parse_group_address(text, &address, canonical);
+
+    if (error) {
+        ctl_fatal("%s", error);
+    }
+}
+
+/* Members. */
+
+static bool
+contains(struct elmorec_port *const ports[], size_t n,
+         const struct elmorec_port *port)
+{
+    while (n--) {
+        if (ports[n] == port) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool
+sends(const struct elmorec_group *group, const struct elmorec_port *port)
+{
+    return contains(group->senders, group->n_senders, port);
+}
+
+static bool
+receives(const struct elmorec_group *group, const struct elmorec_port *port)
+{
+    return contains(group->receivers, group->n_receivers, port);
+}
+
+/* Adds 'port' to the senders or receivers of 'group' if it is not among them,
+ * and otherwise removes it. */
+static void
+toggle(const struct elmorec_group *group, const struct elmorec_port *port,
+       bool as_sender)
+{
+    struct elmorec_port **old = as_sender ? group->senders : group->receivers;
+    size_t n_old = as_sender ? group->n_senders : group->n_receivers;
+    struct elmorec_port **ports = xcalloc(n_old + 1, sizeof *ports);
+    size_t n = 0;
+
+    for (size_t i = 0; i < n_old; i++) {
+        if (old[i] != port) {
+            ports[n++] = old[i];
+        }
+    }
+    if (n == n_old) {
+        ports[n++] = CONST_CAST(struct elmorec_port *, port);
+    }
+
+    if (as_sender) {
+        elmorec_group_verify_senders(group);
+        elmorec_group_set_senders(group, ports, n);
+    } else {
+        elmorec_group_verify_receivers(group);
+        elmorec_group_set_receivers(group, ports, n);
+    }
+    free(ports);
+}
+
+static void
+set_roles(const struct elmorec_group *group, const struct elmorec_port *port,
+          bool sender, bool receiver)
+{
+    if (sends(group, port) != sender) {
+        toggle(group, port, true);
+    }
+    if (receives(group, port) != receiver) {
+        toggle(group, port, false);
+    }
+}
+
+bool
+leave_group(const struct elmorec_group *group, const struct elmorec_port *port)
+{
+    if (!sends(group, port) && !receives(group, port)) {
+        return false;
+    }
+    set_roles(group, port, false, false);
+    if (!group->n_senders && !group->n_receivers) {
+        elmorec_group_delete(group);
+    }
+    return true;
+}
+
+static void
+join(struct ctl_context *ctx)
+{
+    const struct elmorec_tenant *tenant =
+        find_tenant(ctx, ctx->argv[1], REQUIRED);
+    char address[INET6_ADDRSTRLEN];
+
+    canonical_address(ctx->argv[2], address);
+
+    const struct elmorec_port *port = find_port(ctx, ctx->argv[3], REQUIRED);
+    if (port->tenant != tenant) {
+        ctl_fatal("port %s is not in tenant %s", port->name, tenant->name);
+    }
+
+    const char *role = ctx->argc > 4 ? ctx->argv[4] : "both";
+    bool sender = !strcmp(role, "sender") || !strcmp(role, "both");
+    bool receiver = !strcmp(role, "receiver") || !strcmp(role, "both");
+    if (!sender && !receiver) {
+        ctl_fatal("the role must be sender, receiver or both, not \"%s\"",
+                  role);
+    }
+    if (port->host && !port->host->ovsdb) {
+        if (!receiver) {
+            ctl_fatal("port %s is on the unmanaged host %s, which can only "
+                      "receive",
+                      port->name, port->host->name);
+        }
+        sender = false;
+    }
+
+    const struct elmorec_group *group =
+        find_group(ctx, tenant, address, OPTIONAL);
+    if (!group) {
+        group = elmorec_group_insert(ctx->txn);
+        elmorec_group_set_tenant(group, tenant);
+        elmorec_group_set_address(group, address);
+    }
+    set_roles(group, port, sender, receiver);
+}
+
+static void
+leave(struct ctl_context *ctx)
+{
+    const struct elmorec_tenant *tenant =
+        find_tenant(ctx, ctx->argv[1], UNLESS_IF_EXISTS);
+    char address[INET6_ADDRSTRLEN];
+
+    canonical_address(ctx->argv[2], address);
+
+    const struct elmorec_port *port =
+        find_port(ctx, ctx->argv[3], UNLESS_IF_EXISTS);
+    const struct elmorec_group *group =
+        tenant ? find_group(ctx, tenant, address, UNLESS_IF_EXISTS) : NULL;
+    if (port && group && !leave_group(group, port)
+        && !has_option(ctx, "--if-exists")) {
+        ctl_fatal("port %s is not a member of %s", port->name, address);
+    }
+}
+
+/* group-list. */
+
+static void
+put_count(struct ctl_context *ctx, int64_t n)
+{
+    put_number(ctx, &n);
+}
+
+static int
+compare_groups(const void *a_, const void *b_)
+{
+    const struct elmorec_group *a = *(const void *const *) a_;
+    const struct elmorec_group *b = *(const void *const *) b_;
+
+    return a->tenant != b->tenant
+               ? compare_names(a->tenant->name, b->tenant->name)
+               : compare_names(a->address, b->address);
+}
+
+static void
+group_list(struct ctl_context *ctx)
+{
+    const struct elmorec_tenant *tenant =
+        ctx->argc > 1 ? find_tenant(ctx, ctx->argv[1], REQUIRED) : NULL;
+    const void **rows =
+        sorted_rows(ctx, &elmorec_table_group, &elmorec_group_col_address);
+    size_t n = 0;
+
+    for (const void **row = rows; *row; row++) {
+        const struct elmorec_group *group = *row;
+
+        if (group->tenant && (!tenant || group->tenant == tenant)) {
+            rows[n++] = group;
+        }
+    }
+    qsort(rows, n, sizeof *rows, compare_groups);
+
+    start_table(ctx, "tenant group senders receivers s_rules");
+    for (size_t i = 0; i < n; i++) {
+        const struct elmorec_group *group = rows[i];
+
+        put_text(ctx, group->tenant->name);
+        put_text(ctx, group->address);
+        put_count(ctx, group->n_senders);
+        put_count(ctx, group->n_receivers);
+        put_count(ctx, group->n_s_rule_leaves + group->n_s_rule_pods);
+    }
+    free(rows);
+}
+
+/* group-show. */
+
+static void
+put_row(struct ctl_context *ctx, const char *kind, const char *name,
+        const char *how, struct svec *to)
+{
+    put_text(ctx, kind);
+    put_text(ctx, name);
+    put_text(ctx, how);
+    put_list(ctx, to);
+}
+
+static void
+show_members(struct ctl_context *ctx, const struct elmorec_group *group)
+{
+    const void **rows =
+        sorted_rows(ctx, &elmorec_table_port, &elmorec_port_col_name);
+    struct svec hosts = SVEC_EMPTY_INITIALIZER;
+
+    for (const void **row = rows; *row; row++) {
+        const struct elmorec_port *port = *row;
+        bool sender = port->tenant == group->tenant && sends(group, port);
+        bool receiver = port->tenant == group->tenant && receives(group, port);
+
+        if (sender || receiver) {
+            list_hosts(port, &hosts);
+            put_row(ctx, "member", port->name,
+                    !sender     ? "receiver"
+                    : !receiver ? "sender"
+                                : "both",
+                    &hosts);
+        }
+    }
+    free(rows);
+}
+
+static void
+show_leaf(struct ctl_context *ctx, const struct device *leaf,
+          const struct elmo_node *node)
+{
+    struct svec hosts = SVEC_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; i < leaf->n_links; i++) {
+        const struct link *link = &leaf->links[i];
+
+        if (!link->up && elmo_ports_contains(&node->ports, link->bit)) {
+            svec_add(&hosts, link->remote->name);
+        }
+    }
+    svec_sort_unique(&hosts);
+    put_row(ctx, "leaf", leaf->name, elmo_rule_name(node->rule), &hosts);
+}
+
+static void
+show_tree(struct ctl_context *ctx, const struct fabric *fabric,
+          const struct elmo_tree *tree)
+{
+    struct svec leaves = SVEC_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; i < tree->n_pods; i++) {
+        const struct elmo_node *pod = &tree->pods[i];
+        char *number = xasprintf("%u", pod->id);
+
+        for (size_t j = pod->first; j < pod->end; j++) {
+            svec_add(&leaves, fabric->leaves[tree->leaves[j].id]->name);
+        }
+        put_row(ctx, "pod", number, elmo_rule_name(pod->rule), &leaves);
+        free(number);
+    }
+    for (size_t i = 0; i < tree->n_leaves; i++) {
+        show_leaf(ctx, fabric->leaves[tree->leaves[i].id], &tree->leaves[i]);
+    }
+}
+
+static void
+show_headers(struct ctl_context *ctx, const struct plan *plan,
+             const struct device *host)
+{
+    struct svec hex = SVEC_EMPTY_INITIALIZER;
+    struct elmo_header header;
+    struct ofpbuf headers;
+
+    ofpbuf_init(&headers, 0);
+    elmo_headers(plan->tree, host->place, &headers);
+    while (elmo_header_parse(headers.data, headers.size, &header) == ELMO_OK) {
+        char *size = xasprintf("%" PRIuSIZE " bytes", header.size);
+        struct ds s = DS_EMPTY_INITIALIZER;
+
+        ds_put_hex(&s, ofpbuf_pull(&headers, header.size), header.size);
+        svec_add(&hex, ds_cstr(&s) + strlen("0x"));
+        put_row(ctx, "header", host->name, size, &hex);
+        ds_destroy(&s);
+        free(size);
+    }
+    ofpbuf_uninit(&headers);
+}
+
+/* With room for just the s-rules that elmo-ctl stored, the encoder makes the
+ * same choices as it did there. */
+static bool
+has_stored_s_rule(enum elmo_role role, unsigned int id, void *group_)
+{
+    const struct elmorec_group *group = group_;
+    bool is_leaf = role == ELMO_LEAF;
+    const int64_t *ids = is_leaf ? group->s_rule_leaves : group->s_rule_pods;
+    size_t n = is_leaf ? group->n_s_rule_leaves : group->n_s_rule_pods;
+
+    while (n && ids[n - 1] != id) {
+        n--;
+    }
+    return n > 0;
+}
+
+static void
+group_show(struct ctl_context *ctx)
+{
+    const struct elmorec_tenant *tenant =
+        find_tenant(ctx, ctx->argv[1], REQUIRED);
+    struct svec outer = SVEC_EMPTY_INITIALIZER;
+    char address[INET6_ADDRSTRLEN];
+    struct plan plan;
+
+    canonical_address(ctx->argv[2], address);
+
+    const struct elmorec_group *group =
+        find_group(ctx, tenant, address, REQUIRED);
+    struct fabric *fabric = fabric_load(ctx->idl);
+    const struct elmo_settings *settings = &fabric->settings;
+
+    plan_init(&plan);
+    free(plan_load(&plan, fabric, group));
+    elmo_encode(plan.tree, settings, has_stored_s_rule,
+                CONST_CAST(struct elmorec_group *, group));
+
+    uint32_t shared = elmo_tenant_address(&settings->tenant_range, plan.vni);
+    svec_add_nocopy(&outer, group->outer_address
+                                ? xstrdup(group->outer_address)
+                                : xasprintf(IP_FMT, IP_ARGS(htonl(shared))));
+
+    start_table(ctx, "kind name how to");
+    put_row(ctx, "group", address, elmo_encoding_name(settings->encoding),
+            &outer);
+    show_members(ctx, group);
+    show_tree(ctx, fabric, plan.tree);
+    for (size_t i = 0; i < plan.senders.n;
+         i += members_on_host(&plan.senders, i)) {
+        if (plan.senders.at[i].host->n_links) {
+            show_headers(ctx, &plan, plan.senders.at[i].host);
+        }
+    }
+    plan_destroy(&plan);
+    fabric_destroy(fabric);
+}
+
+const struct ctl_command_syntax group_commands[] = {
+    {"join", 3, 4, "TENANT GROUP PORT [ROLE]", need_members, join, NULL,
+     "--may-exist", RW},
+    {"leave", 3, 3, "TENANT GROUP PORT", need_members, leave, NULL,
+     "--if-exists", RW},
+    {"group-list", 0, 1, "[TENANT]", need_members, group_list, NULL, "", RO},
+    {"group-show", 2, 2, "TENANT GROUP", need_members, group_show, NULL, "",
+     RO},
+    {.name = NULL},
+};

@@ -1,0 +1,332 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "transact.h"
+
+#include <errno.h>
+
+#include "elmo-ctl/fabric.h"
+#include "openvswitch/poll-loop.h"
+#include "ovsdb-data.h"
+#include "timeval.h"
+
+#define HINT_MS 15000 /* How long --wait stays silent. */
+
+struct session {
+    struct invocation *call;
+    struct cli cli;
+    struct ovsdb_idl *idl;
+    long long deadline;
+    int64_t next_cfg; /* As the transaction left it. */
+};
+
+#define FOR_EACH_COMMAND(COMMAND, CALL)                                       \
+    for (struct ctl_command *COMMAND = (CALL)->commands;                      \
+         (COMMAND) < (CALL)->commands + (CALL)->n_commands; (COMMAND)++)
+
+/* Waits for the database and takes its news.  'stage' ends the message if time
+ * runs out. */
+static void
+await(struct session *s, const char *stage)
+{
+    if (time_msec() >= s->deadline) {
+        ctl_fatal("timed out after %u s, %s", s->call->timeout, stage);
+    }
+    ovsdb_idl_wait(s->idl);
+    poll_timer_wait_until(s->deadline);
+    poll_block();
+    ovsdb_idl_run(s->idl);
+}
+
+static void
+await_change(struct session *s, unsigned int seqno)
+{
+    ovsdb_idl_run(s->idl);
+    while (ovsdb_idl_get_seqno(s->idl) == seqno) {
+        if (!ovsdb_idl_is_alive(s->idl)) {
+            ctl_fatal("cannot use the Elmo database at %s: %s; name it with "
+                      "--db or ELMO_DB",
+                      s->call->remote,
+                      ovs_retval_to_string(ovsdb_idl_get_last_error(s->idl)));
+        }
+        await(s, "waiting for the database; nothing was changed");
+    }
+}
+
+/* Runs one of the callbacks of 'command', if it has it.  Returns false if the
+ * command wants to be run again after the database has changed. */
+static bool
+run_callback(struct session *s, struct ctl_command *command,
+             void (*callback)(struct ctl_context *))
+{
+    struct ctl_context *ctx = &s->cli.base;
+
+    if (!callback) {
+        return true;
+    }
+
+    /* No command is the last: the fabric is checked after them. */
+    ctl_context_init_command(ctx, command, false);
+    callback(ctx);
+    if (ctx->error) {
+        ctl_fatal("%s", ctx->error);
+    }
+    ctl_context_done_command(ctx, command);
+    return !ctx->try_again;
+}
+
+static void
+connect_to_database(struct session *s)
+{
+    static const struct ovsdb_idl_table_class *const always[] = {
+        &elmorec_table_global, &elmorec_table_switch, &elmorec_table_host,
+        &elmorec_table_cable,  &elmorec_table_tenant,
+    };
+
+    s->idl = ovsdb_idl_create(s->call->remote, &elmorec_idl_class, false,
+                              s->call->retry);
+    s->cli.base.idl = s->idl;
+    s->cli.ports = ovsdb_idl_index_create1(s->idl, &elmorec_port_col_name);
+    s->cli.groups = ovsdb_idl_index_create2(s->idl, &elmorec_group_col_tenant,
+                                            &elmorec_group_col_address);
+    for (size_t i = 0; i < ARRAY_SIZE(always); i++) {
+        need_table(s->idl, always[i]);
+    }
+    FOR_EACH_COMMAND (command, s->call) {
+        run_callback(s, command, command->syntax->prerequisites);
+    }
+    await_change(s, ovsdb_idl_get_seqno(s->idl));
+}
+
+/* Fails if the transaction has given the fabric a problem that it did not have
+ * 'before'.  Old problems must not stand in the way of mending them. */
+static void
+check_fabric(struct session *s, const struct fabric *before)
+{
+    struct fabric *after = fabric_load(s->idl);
+    const char **problems = sset_sort(&after->problems);
+
+    for (const char **problem = problems; *problem; problem++) {
+        if (!sset_contains(&before->problems, *problem)) {
+            ctl_fatal("%s", *problem);
+        }
+    }
+    free(problems);
+    fabric_destroy(after);
+}
+
+static void
+check_symbols(const struct ovsdb_symbol_table *symtab)
+{
+    const struct shash_node *node;
+
+    SHASH_FOR_EACH (node, &symtab->sh) {
+        if (!((const struct ovsdb_symbol *) node->data)->created) {
+            ctl_fatal("%s is used, but no command has --id=%s", node->name,
+                      node->name);
+        }
+    }
+}
+
+/* Returns false if the commands must be run again. */
+static bool
+run_commands(struct session *s, bool writes)
+{
+    struct fabric *before = writes ? fabric_load(s->idl) : NULL;
+    bool done = true;
+
+    FOR_EACH_COMMAND (command, s->call) {
+        done = done && run_callback(s, command, command->syntax->run);
+    }
+    if (done) {
+        check_symbols(s->cli.base.symtab);
+        if (before) {
+            check_fabric(s, before);
+        }
+    }
+    fabric_destroy(before);
+    return done;
+}
+
+/* Returns false if another writer got in first. */
+static bool
+commit(struct session *s, bool made_global)
+{
+    struct ovsdb_idl_txn *txn = s->cli.base.txn;
+    enum ovsdb_idl_txn_status status;
+
+    while ((status = ovsdb_idl_txn_commit(txn)) == TXN_INCOMPLETE) {
+        ovsdb_idl_txn_wait(txn);
+        await(s, "waiting for the database, which may yet make the change");
+    }
+
+    if (status == TXN_TRY_AGAIN && !ovsdb_idl_is_alive(s->idl)) {
+        ctl_fatal("lost the database at %s, which may have made the change",
+                  s->call->remote);
+    }
+    if (status == TXN_TRY_AGAIN
+        || (status == TXN_ERROR && made_global
+            && elmorec_global_first(s->idl))) {
+        return false;
+    }
+    if (status != TXN_SUCCESS && status != TXN_UNCHANGED) {
+        ctl_fatal("the database refused the change: %s",
+                  ovsdb_idl_txn_get_error(txn));
+    }
+
+    if (status == TXN_SUCCESS && s->call->wait) {
+        s->next_cfg = ovsdb_idl_txn_get_increment_new_value(txn);
+    }
+    FOR_EACH_COMMAND (command, s->call) {
+        run_callback(s, command, command->syntax->postprocess);
+    }
+    return true;
+}
+
+static void
+clear_output(struct ctl_command *command)
+{
+    ds_destroy(&command->output);
+    ds_init(&command->output);
+    table_destroy(command->table);
+    free(command->table);
+    command->table = NULL;
+}
+
+static bool
+attempt(struct session *s)
+{
+    struct invocation *call = s->call;
+    struct ctl_context *ctx = &s->cli.base;
+    bool writes =
+        call->wait || ctl_might_write_to_db(call->commands, call->n_commands);
+
+    ctx->txn = ovsdb_idl_txn_create(s->idl);
+    ctx->symtab = ovsdb_symbol_table_create();
+    ovsdb_idl_txn_add_comment(ctx->txn, "%s", call->comment);
+    if (call->dry_run) {
+        ovsdb_idl_txn_set_dry_run(ctx->txn);
+    }
+
+    s->cli.global = elmorec_global_first(s->idl);
+    bool made_global = writes && !s->cli.global;
+    if (made_global) {
+        s->cli.global = elmorec_global_insert(ctx->txn);
+    }
+    if (writes) {
+        /* Every change bumps this, so no two are checked against one state. */
+        elmorec_global_verify_next_cfg(s->cli.global);
+        ovsdb_idl_txn_increment(ctx->txn, &s->cli.global->header_,
+                                &elmorec_global_col_next_cfg, call->wait);
+    }
+
+    FOR_EACH_COMMAND (command, call) {
+        clear_output(command);
+    }
+    bool done = run_commands(s, writes) && commit(s, made_global);
+    ovsdb_idl_txn_destroy(ctx->txn);
+    ovsdb_symbol_table_destroy(ctx->symtab);
+    return done;
+}
+
+static void
+print_output(struct invocation *call)
+{
+    FOR_EACH_COMMAND (command, call) {
+        const char *name = command->syntax->name;
+        struct table_style style = call->style;
+
+        /* "list" and "find" look as they do in ovs-vsctl. */
+        if (!call->styled && strcmp(name, "list") && strcmp(name, "find")) {
+            style.format = TF_TABLE;
+        }
+        if (command->table) {
+            table_print(command->table, &style);
+        } else {
+            fputs(ds_cstr(&command->output), stdout);
+        }
+        clear_output(command);
+    }
+    if (fflush(stdout)) {
+        ctl_fatal("cannot write the output: %s", ovs_strerror(errno));
+    }
+}
+
+static void
+wait_for_switches(struct session *s)
+{
+    long long hint_time = time_msec() + HINT_MS;
+    const struct elmorec_global *global;
+
+    ovsdb_idl_enable_reconnect(s->idl);
+    while (!(global = elmorec_global_first(s->idl))
+           || global->cur_cfg < s->next_cfg) {
+        if (time_msec() >= hint_time) {
+            ovs_error(0, "still waiting for elmo-ctl; is it running?");
+            hint_time = LLONG_MAX;
+        }
+        poll_timer_wait_until(hint_time);
+        await(s, "waiting for elmo-ctl; the change is stored");
+    }
+
+    struct fabric *fabric = fabric_load(s->idl);
+    for (size_t i = 0; i < fabric->n_devices; i++) {
+        const struct device *device = fabric->devices[i];
+        const char *status = device_status(s->idl, device);
+
+        if (device->openflow && strcmp(status, "ok")) {
+            ovs_error(0, "%s may lack the change: %s", device->name, status);
+        }
+    }
+    fabric_destroy(fabric);
+}
+
+static bool
+needs_database(const struct invocation *call)
+{
+    FOR_EACH_COMMAND (command, call) {
+        if (command->syntax != decode_commands) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void
+transact(struct invocation *call)
+{
+    struct session s = {
+        .call = call,
+        .cli = {.style = &call->style, .styled = call->styled},
+        .deadline =
+            call->timeout ? time_msec() + call->timeout * 1000LL : LLONG_MAX,
+    };
+
+    FOR_EACH_COMMAND (command, call) {
+        ds_init(&command->output);
+        command->table = NULL;
+    }
+    if (!needs_database(call)) {
+        FOR_EACH_COMMAND (command, call) {
+            run_callback(&s, command, command->syntax->run);
+        }
+        print_output(call);
+        return;
+    }
+
+    connect_to_database(&s);
+    for (;;) {
+        unsigned int seqno = ovsdb_idl_get_seqno(s.idl);
+
+        if (attempt(&s)) {
+            break;
+        }
+        await_change(&s, seqno);
+    }
+    print_output(call);
+    if (call->wait && !call->dry_run) {
+        wait_for_switches(&s);
+    }
+    ovsdb_idl_destroy(s.idl);
+}
