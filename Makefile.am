@@ -25,6 +25,7 @@ EXTRA_DIST = LICENSE boot.sh docs ovs patches scripts
 include lib/automake.mk
 include elmo-ctl/automake.mk
 include utilities/automake.mk
+include scripts/automake.mk
 include tests/automake.mk
 
 # The fork.  Its own make decides what is out of date, so it always runs.
