@@ -21,10 +21,27 @@ need_table(struct ovsdb_idl *idl, const struct ovsdb_idl_table_class *table)
 }
 
 void
+need_ports(struct ctl_context *ctx)
+{
+    struct cli *cli = cli_cast(ctx);
+
+    if (!cli->ports) {
+        need_table(ctx->idl, &elmorec_table_port);
+        cli->ports = ovsdb_idl_index_create1(ctx->idl, &elmorec_port_col_name);
+    }
+}
+
+void
 need_members(struct ctl_context *ctx)
 {
-    need_table(ctx->idl, &elmorec_table_port);
-    need_table(ctx->idl, &elmorec_table_group);
+    struct cli *cli = cli_cast(ctx);
+
+    need_ports(ctx);
+    if (!cli->groups) {
+        need_table(ctx->idl, &elmorec_table_group);
+        cli->groups = ovsdb_idl_index_create2(
+            ctx->idl, &elmorec_group_col_tenant, &elmorec_group_col_address);
+    }
 }
 
 /* Arguments. */

@@ -45,6 +45,7 @@ extern const struct ctl_command_syntax decode_commands[];
 /* Prerequisites.  The fabric and the tenants are always read, but ports and
  * groups can be many. */
 void need_table(struct ovsdb_idl *, const struct ovsdb_idl_table_class *);
+void need_ports(struct ctl_context *);
 void need_members(struct ctl_context *);
 
 /* Arguments. */

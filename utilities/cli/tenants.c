@@ -194,12 +194,6 @@ port_list(struct ctl_context *ctx)
     free(rows);
 }
 
-static void
-need_ports(struct ctl_context *ctx)
-{
-    need_table(ctx->idl, &elmorec_table_port);
-}
-
 const struct ctl_command_syntax tenant_commands[] = {
     {"tenant-add", 1, 2, "NAME [VNI]", NULL, tenant_add, NULL, "--may-exist",
      RW},

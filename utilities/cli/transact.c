@@ -87,9 +87,6 @@ connect_to_database(struct session *s)
     s->idl = ovsdb_idl_create(s->call->remote, &elmorec_idl_class, false,
                               s->call->retry);
     s->cli.base.idl = s->idl;
-    s->cli.ports = ovsdb_idl_index_create1(s->idl, &elmorec_port_col_name);
-    s->cli.groups = ovsdb_idl_index_create2(s->idl, &elmorec_group_col_tenant,
-                                            &elmorec_group_col_address);
     for (size_t i = 0; i < ARRAY_SIZE(always); i++) {
         need_table(s->idl, always[i]);
     }
