@@ -15,13 +15,17 @@ use_dir() {
 }
 use_dir .
 
-# Runs the command $1 when the test ends, before those given earlier.
+# Runs the command $1 when the test ends, before those given earlier.  They are
+# kept in a file, because AT_CHECK runs its commands in a subshell.
 on_exit() {
-    exit_commands="$1
-$exit_commands"
-    trap 'eval "$exit_commands"' EXIT
+    local earlier
+
+    earlier=$(cat "$exit_file")
+    printf '%s\n' "$1" "$earlier" >"$exit_file"
 }
-exit_commands=
+exit_file=$PWD/on-exit
+: >"$exit_file"
+trap 'eval "$(cat "$exit_file")"' EXIT
 
 # Runs a command until it succeeds, for up to a minute.
 retry() {
