@@ -14,3 +14,5 @@ utilities_elmo_SOURCES = \
 	utilities/cli/transact.h
 utilities_elmo_LDADD = $(MODEL_LIBS)
 EXTRA_utilities_elmo_DEPENDENCIES = $(OVS_LIB)
+
+include utilities/sim/automake.mk
