@@ -17,26 +17,44 @@ struct clustering {
 
     struct elmo_node **left; /* The nodes that have no rule yet. */
     size_t n_left;
+    unsigned int smallest; /* None of them has fewer ports. */
 };
 
-/* Moves to 'c->left[i]' the node, from there on, that adds the fewest ports to
- * 'ports'. */
+/* Returns how many ports 'node' has that 'ports' lacks.  This is the encoder's
+ * inner loop, so it spares narrow switches the other words, and it counts with
+ * count_1bits(), which stays fast on a CPU without an instruction for it. */
+static inline unsigned int
+count_added(const struct elmo_node *node, const struct elmo_ports *ports,
+            unsigned int width)
+{
+    unsigned int n = count_1bits(node->ports.words[0] & ~ports->words[0]);
+
+    for (unsigned int i = 1; i * 64 < width; i++) {
+        n += count_1bits(node->ports.words[i] & ~ports->words[i]);
+    }
+    return n;
+}
+
+/* Moves to 'c->left[i]' the first node, from there on, that adds the fewest
+ * ports to 'ports'. */
 static void
 pull_nearest(struct clustering *c, size_t i, const struct elmo_ports *ports)
 {
+    /* Nodes only ever leave, so no rule starts smaller than the last one. */
+    unsigned int least = i ? 0 : c->smallest;
     unsigned int fewest = UINT_MAX;
     size_t best = i;
 
-    for (size_t j = i; j < c->n_left; j++) {
-        struct elmo_ports added = c->left[j]->ports;
+    for (size_t j = i; j < c->n_left && fewest > least; j++) {
+        unsigned int n = count_added(c->left[j], ports, c->format.width);
 
-        elmo_ports_subtract(&added, ports);
-
-        unsigned int n = elmo_ports_count(&added);
         if (n < fewest) {
             fewest = n;
             best = j;
         }
+    }
+    if (!i) {
+        c->smallest = fewest;
     }
 
     struct elmo_node *node = c->left[best];
