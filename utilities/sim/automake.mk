@@ -30,3 +30,4 @@ utilities_elmo_sim_SOURCES = \
 	utilities/sim/workload.c \
 	utilities/sim/workload.h
 utilities_elmo_sim_LDADD = lib/libelmo.a $(OVS_LIB) -lm
+EXTRA_utilities_elmo_sim_DEPENDENCIES = $(OVS_LIB)

@@ -6,7 +6,7 @@
 
 #include <ctype.h>
 
-#include "../csv.h"
+#include "utilities/csv.h"
 #include "openvswitch/shash.h"
 #include "util.h"
 

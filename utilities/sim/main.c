@@ -51,15 +51,13 @@ sim_tally_headers(const struct ofpbuf *headers, struct tally *sizes)
     }
 }
 
-uint64_t
-sim_cpu_ns(const struct sim *sim)
+int64_t
+sim_cpu_ns(void)
 {
-    struct timespec t = {0};
+    struct timespec t;
 
-    if (sim->options->timing) {
-        xclock_gettime(CLOCK_THREAD_CPUTIME_ID, &t);
-    }
-    return t.tv_sec * UINT64_C(1000000000) + t.tv_nsec;
+    xclock_gettime(CLOCK_THREAD_CPUTIME_ID, &t);
+    return t.tv_sec * INT64_C(1000000000) + t.tv_nsec;
 }
 
 static const struct command *
@@ -160,14 +158,14 @@ report_timing(struct sim *sim, long long int start_ms)
     report_line(r, "\nThis run (varies)");
     report_number(r, "timing.wall_seconds", (time_msec() - start_ms) / 1e3, 3,
                   "# s");
-    report_number(r, "timing.cpu_seconds", sim_cpu_ns(sim) / 1e9, 3,
+    report_number(r, "timing.cpu_seconds", sim_cpu_ns() / 1e9, 3,
                   "# s of CPU");
     report_number(r, "timing.peak_memory_mb", usage.ru_maxrss * 1024.0 / 1e6,
                   1, "# MB");
-    if (sim->encode_ns) {
+    if (sim->encode_ns.n) {
         report_line(r, "Encoding a group (varies)");
         report_number(r, "timing.encode_us",
-                      ratio(sim->encode_ns / 1e3, sim->workload.n_groups), 2,
+                      ratio(sim->encode_ns.sum / 1e3, sim->encode_ns.n), 2,
                       "# microseconds");
     }
 }

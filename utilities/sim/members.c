@@ -6,7 +6,7 @@
 #include <config.h>
 
 #include "cabling.h"
-#include "../csv.h"
+#include "utilities/csv.h"
 #include "openvswitch/dynamic-string.h"
 #include "simap.h"
 #include "util.h"

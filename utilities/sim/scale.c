@@ -8,6 +8,9 @@
 #include "sim.h"
 #include "util.h"
 
+/* Reading the CPU clock costs about as much as encoding a group. */
+#define TIMED_ONE_IN 16
+
 struct scale {
     struct tally members;
     struct tally header_sizes;
@@ -49,6 +52,29 @@ classify(struct scale *s, const struct elmo_tree *t, size_t n_copies)
                   && !any_has(t->leaves, t->n_leaves, ELMO_BY_S_RULE);
 }
 
+/* Builds and encodes the group's tree, and writes the headers of 'sender'.
+ * Returns how many there are. */
+static size_t
+encode_group(struct sim *sim, struct elmo_place sender)
+{
+    s_rules_install(&sim->s_rules, sim->tree, sim->group.vms,
+                    sim->group.n_members);
+    return sim_headers(sim->tree, sender, &sim->headers);
+}
+
+/* Likewise, and notes the CPU time, less what it takes to read the clock. */
+static size_t
+encode_group_timed(struct sim *sim, struct elmo_place sender)
+{
+    int64_t before = sim_cpu_ns();
+    int64_t start = sim_cpu_ns();
+    size_t n_copies = encode_group(sim, sender);
+    int64_t ns = sim_cpu_ns() - start - (start - before);
+
+    tally_add(&sim->encode_ns, MAX(ns, 0));
+    return n_copies;
+}
+
 static void
 measure_group(struct sim *sim, struct scale *s, size_t index)
 {
@@ -57,11 +83,8 @@ measure_group(struct sim *sim, struct scale *s, size_t index)
     group_draw(g, index);
 
     struct elmo_place sender = g->vms[rng_below(&g->rng, g->n_members)];
-    uint64_t start = sim_cpu_ns(sim);
-
-    s_rules_install(&sim->s_rules, sim->tree, g->vms, g->n_members);
-    size_t n_copies = sim_headers(sim->tree, sender, &sim->headers);
-    sim->encode_ns += sim_cpu_ns(sim) - start;
+    size_t n_copies = index % TIMED_ONE_IN ? encode_group(sim, sender)
+                                           : encode_group_timed(sim, sender);
 
     probe_send(&sim->probe, sim->tree, g->vms, g->n_members, sender,
                &sim->headers);

@@ -25,8 +25,9 @@ struct sim {
     struct elmo_tree *tree;
     struct ofpbuf headers;
 
-    /* The CPU time that a command spent on encoding, if it measures that. */
-    uint64_t encode_ns;
+    /* The CPU time that a command spent on encoding groups, if it measures
+     * that. */
+    struct tally encode_ns;
 };
 
 /* Each runs its experiment and adds the results to the report. */
@@ -45,7 +46,7 @@ size_t sim_headers(const struct elmo_tree *, struct elmo_place sender,
 /* Adds the size of each of 'headers' to 'sizes'. */
 void sim_tally_headers(const struct ofpbuf *headers, struct tally *sizes);
 
-/* Returns the CPU time that the process has used, or 0 with --no-timing. */
-uint64_t sim_cpu_ns(const struct sim *);
+/* Returns the CPU time that the process has used. */
+int64_t sim_cpu_ns(void);
 
 #endif /* sim/sim.h */
