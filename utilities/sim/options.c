@@ -325,7 +325,7 @@ options_parse(struct options *o, int argc, char *argv[])
     take_options(o, argc, argv, given);
 
     if (argc - optind > 1) {
-        ovs_fatal(0, "\"%s\" is neither an option nor the only command",
+        ovs_fatal(0, "unexpected argument \"%s\" after the command",
                   argv[optind + 1]);
     }
     o->command = optind < argc ? argv[optind] : o->members ? "scale" : NULL;
