@@ -14,8 +14,6 @@
 #include "openvswitch/ofpbuf.h"
 #include "unit.h"
 
-static const struct elmo_place sender = {0, 3};
-
 /* clang-format off */
 static const struct elmo_place members[] = {
     {0, 3}, {0, 5}, {0, 6}, {0, 7},
@@ -50,9 +48,11 @@ trace_hop(const struct elmo_hop *hop, void *trace)
     ds_put_char(trace, '\n');
 }
 
+/* Follows a packet from port 3 of 'leaf'. */
 static void
-expect_trace(const char *config, const char *expected)
+expect_trace(uint16_t leaf, const char *config, const char *expected)
 {
+    struct elmo_place sender = {leaf, 3};
     struct ds trace = DS_EMPTY_INITIALIZER;
     struct elmo_walker walker = {.hop = trace_hop, .aux = &trace};
     struct elmo_tree *tree = elmo_tree_create();
@@ -81,7 +81,7 @@ expect_trace(const char *config, const char *expected)
 START_TEST(shared_p_rules)
 {
     expect_trace(
-        "encoding=shared leaf-rules=2 redundancy=2",
+        0, "encoding=shared leaf-rules=2 redundancy=2",
         "leaf  0  e1060303 81000780 00013000 040121d2 cc000607 223746ec 6f000000\n"
         "         upstream rule: down 5,6,7 and up\n"
         "spine 0  e1050603 80000130 00040121 d2cc0006 07223746 ec6f0000\n"
@@ -106,7 +106,7 @@ END_TEST
 START_TEST(shared_s_rules)
 {
     expect_trace(
-        "encoding=shared leaf-rules=2",
+        0, "encoding=shared leaf-rules=2",
         "leaf  0  e1060303 81000780 00013000 04012180 48000607 221700e8 28000000\n"
         "         upstream rule: down 5,6,7 and up\n"
         "spine 0  e1050603 80000130 00040121 80480006 07221700 e8280000\n"
@@ -129,7 +129,7 @@ END_TEST
 START_TEST(shared_default_p_rule)
 {
     expect_trace(
-        "encoding=shared leaf-rules=2 s-rule-capacity=0",
+        0, "encoding=shared leaf-rules=2 s-rule-capacity=0",
         "leaf  0  e1060103 81000780 00013080 05012180 48c08007 07221700 e828ff00\n"
         "         upstream rule: down 5,6,7 and up\n"
         "spine 0  e1050403 80000130 80050121 8048c080 07072217 00e828ff\n"
@@ -152,7 +152,7 @@ END_TEST
 START_TEST(nested_whole)
 {
     expect_trace(
-        "encoding=nested",
+        0, "encoding=nested",
         "leaf  0  e1052103 81000780 0003f304 01041cb0 0601078f 37fec000\n"
         "         upstream rule: down 5,6,7 and up\n"
         "spine 0  e1042403 800003f3 0401041c b0060107 8f37fec0\n"
@@ -172,10 +172,33 @@ START_TEST(nested_whole)
 }
 END_TEST
 
+START_TEST(nested_with_a_second_leaf_in_the_senders_pod)
+{
+    expect_trace(
+        6, "encoding=nested",
+        "leaf  6  e1062303 81002781 004007fe c003fa04 00078f17 0401041c b0000000\n"
+        "         upstream rule: down 2,5,6,7 and up\n"
+        "spine 3  e1052603 81004007 fec003fa 0400078f 17040104 1cb00000\n"
+        "         upstream rule: down 1 and up\n"
+        "leaf  7  e1013103 07fec000\n"
+        "         p-rule: down 0,1,2,4,5\n"
+        "core  0  e1032803 03fa0400 078f1704 01041cb0\n"
+        "         p-rule: down 0,2\n"
+        "spine 0  e1012c03 00078f17\n"
+        "         p-rule: down 0\n"
+        "leaf  0  e1013103 07f17000\n"
+        "         p-rule: down 3,5,6,7\n"
+        "spine 2  e1012c03 01041cb0\n"
+        "         p-rule: down 1\n"
+        "leaf  5  e1013203 04960000\n"
+        "         p-rule: down 0,1,2,4\n");
+}
+END_TEST
+
 START_TEST(nested_leaf_s_rules)
 {
     expect_trace(
-        "encoding=nested header-budget=24",
+        0, "encoding=nested header-budget=24",
         "leaf  0  e1052303 81000780 0003f304 01041cb0 04010780 00000000\n"
         "         upstream rule: down 5,6,7 and up\n"
         "spine 0  e1042603 800003f3 0401041c b0040107 80000000\n"
@@ -197,7 +220,7 @@ END_TEST
 
 START_TEST(nested_spine_s_rules)
 {
-    expect_trace("encoding=nested header-budget=20",
+    expect_trace(0, "encoding=nested header-budget=20",
                  "leaf  0  e1032303 81000780 0003f300 00000000\n"
                  "         upstream rule: down 5,6,7 and up\n"
                  "spine 0  e1022603 800003f3 00000000\n"
@@ -219,7 +242,7 @@ END_TEST
 
 START_TEST(nested_split)
 {
-    expect_trace("encoding=nested header-budget=20 overflow=split",
+    expect_trace(0, "encoding=nested header-budget=20 overflow=split",
                  "leaf  0  e1032003 81000780 00031804 01041cb0\n"
                  "         upstream rule: down 5,6,7 and up\n"
                  "spine 0  e1032703 80000318 0401041c b0000000\n"
@@ -252,6 +275,7 @@ add_examples_tests(TCase *tests)
     tcase_add_test(tests, shared_s_rules);
     tcase_add_test(tests, shared_default_p_rule);
     tcase_add_test(tests, nested_whole);
+    tcase_add_test(tests, nested_with_a_second_leaf_in_the_senders_pod);
     tcase_add_test(tests, nested_leaf_s_rules);
     tcase_add_test(tests, nested_spine_s_rules);
     tcase_add_test(tests, nested_split);

@@ -4,24 +4,7 @@
 
 #include <config.h>
 
-#include "elmo/forward.h"
 #include "unit.h"
-
-/* Describes the copies in one direction, each with its header. */
-static void
-copies_format(struct ds *s, const struct elmo_decision *d, bool up)
-{
-    ELMO_PORTS_FOR_EACH (port, up ? &d->up.ports : &d->down.ports) {
-        size_t size = elmo_next_header_size(d, up, port);
-        uint8_t *data = xmalloc(size);
-
-        ck_assert_uint_eq(elmo_next_header(d, up, port, data), size);
-        ds_put_format(s, "; %s %u%s", up ? "up" : "down", port,
-                      size ? " " : "");
-        hex_format(s, data, size);
-        free(data);
-    }
-}
 
 /* Decides for the header in 'hex', or for none if it is null.  The decision is
  * valid until the next call. */
@@ -129,9 +112,7 @@ START_TEST(rules_decide)
 
     enum elmo_status status = decide(&sw, cases[_i].header, 0, &d);
     if (status == ELMO_OK) {
-        ds_put_cstr(&s, elmo_rule_name(d.rule));
-        copies_format(&s, &d, false);
-        copies_format(&s, &d, true);
+        decision_format(&s, &d);
         ds_put_cstr(&s, d.no_uplink ? "; no uplink" : "");
     } else {
         ds_put_cstr(&s, elmo_status_text(status));

@@ -3,6 +3,7 @@
 /* Usage: test-libelmo [SUITE]    runs one suite, or all
  *        test-libelmo draw N     prints N headers from the encoders, in hex
  *        test-libelmo dissect    describes the header on each line of input
+ *        test-libelmo keys       prints each configuration key's default
  *
  * ELMO_TEST_SEED changes what is drawn at random. */
 
@@ -60,7 +61,54 @@ print_header(struct bytes header)
     ds_destroy(&s);
 }
 
-/* Ends each header's description with an empty line. */
+static void
+part_format(const struct elmo_part *part, void *s)
+{
+    static const char *const types[] = {
+        [ELMO_PART_UPSTREAM] = "upstream", [ELMO_PART_BITMAP] = "bitmap",
+        [ELMO_PART_P_RULE] = "p-rule",     [ELMO_PART_DEFAULT] = "default",
+        [ELMO_PART_BLOCK] = "block",       [ELMO_PART_S_RULE] = "s-rule",
+    };
+
+    ds_put_format(s, "%s: %s", elmo_stage_name(part->stage),
+                  types[part->type]);
+    for (unsigned int i = 0; i < part->n_ids; i++) {
+        ds_put_format(s, "%s%u", i ? "," : " for ", part->ids[i]);
+    }
+    if (part->type != ELMO_PART_S_RULE) {
+        ds_put_cstr(s, " down ");
+        ports_format(s, &part->rule.down);
+    }
+    if (part->type == ELMO_PART_UPSTREAM) {
+        ds_put_cstr(s, " up ");
+        ports_format(s, &part->rule.up);
+        ds_put_cstr(s, part->rule.multipath ? " multipath" : "");
+    }
+    ds_put_char(s, '\n');
+}
+
+/* Appends a line for each rule of the sound header in 'bytes', and one for
+ * what a switch does with it.  tests/wire-format.py plays the same switch. */
+static void
+header_format(struct ds *s, struct bytes bytes)
+{
+    struct elmo_header header;
+    struct elmo_decision d;
+
+    elmo_header_parse(bytes.data, bytes.size, &header);
+    elmo_dissect(&header, part_format, s);
+
+    struct elmo_switch sw = {
+        .role = role_for(header.stage),
+        .id = 1,
+        .s_rule = ports_from_text("0,2"),
+        .live_up = ports_from_text("0"),
+    };
+    if (elmo_decide(&sw, &header, 0, &d) == ELMO_OK) {
+        decision_format(s, &d);
+    }
+}
+
 static void
 dissect_input(void)
 {
@@ -70,11 +118,25 @@ dissect_input(void)
         struct bytes header = bytes_from_hex(ds_cstr(&s));
 
         ds_clear(&s);
-        puts(header_format(&s, header) == ELMO_OK ? ds_cstr(&s)
-                                                  : "rejected\n");
+        if (elmo_header_check(header.data, header.size) == ELMO_OK) {
+            header_format(&s, header);
+        } else {
+            ds_put_cstr(&s, "rejected");
+        }
+        printf("%s\n\n", ds_cstr(&s));
         free(header.data);
     }
     ds_destroy(&s);
+}
+
+static void
+print_keys(void)
+{
+    const struct elmo_key *key;
+
+    for (size_t i = 0; (key = elmo_key_at(i)); i++) {
+        printf("%s=%s\n", key->name, key->default_value);
+    }
 }
 
 int
@@ -90,10 +152,13 @@ main(int argc, char *argv[])
         draw_headers(n, print_header);
     } else if (argc == 2 && !strcmp(argv[1], "dissect")) {
         dissect_input();
+    } else if (argc == 2 && !strcmp(argv[1], "keys")) {
+        print_keys();
     } else if (argc <= 2) {
         return run_suites(argv[1]);
     } else {
-        ovs_fatal(0, "usage: %s [SUITE | draw N | dissect]", program_name);
+        ovs_fatal(0, "usage: %s [SUITE | draw N | dissect | keys]",
+                  program_name);
     }
     return EXIT_SUCCESS;
 }

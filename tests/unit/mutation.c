@@ -6,7 +6,6 @@
 #include <config.h>
 
 #include "draw.h"
-#include "elmo/forward.h"
 
 #define N_HEADERS 5000
 #define N_MUTANTS 40
@@ -25,12 +24,6 @@ holds(bool condition, const char *text, struct bytes header)
 }
 
 #define HOLDS(CONDITION) holds(CONDITION, #CONDITION, input)
-
-static enum elmo_role
-role_for(enum elmo_stage stage)
-{
-    return MIN(stage, ELMO_DOWN_LEAF - stage);
-}
 
 /* A switch may pass on damage that it has no need to read, but a sound header
  * yields only sound ones, and no header grows or goes back a stage. */

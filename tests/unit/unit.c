@@ -138,41 +138,33 @@ expect_hex(const uint8_t *data, size_t size, const char *expected)
     free(wanted.data);
 }
 
+/* Describes the copies in one direction, each with its header. */
 static void
-part_format(const struct elmo_part *part, void *s)
+copies_format(struct ds *s, const struct elmo_decision *d, bool up)
 {
-    static const char *const types[] = {
-        [ELMO_PART_UPSTREAM] = "upstream", [ELMO_PART_BITMAP] = "bitmap",
-        [ELMO_PART_P_RULE] = "p-rule",     [ELMO_PART_DEFAULT] = "default",
-        [ELMO_PART_BLOCK] = "block",       [ELMO_PART_S_RULE] = "s-rule",
-    };
+    ELMO_PORTS_FOR_EACH (port, up ? &d->up.ports : &d->down.ports) {
+        size_t size = elmo_next_header_size(d, up, port);
+        uint8_t *data = xmalloc(size);
+        size_t written = elmo_next_header(d, up, port, data);
 
-    ds_put_format(s, "%s: %s", elmo_stage_name(part->stage),
-                  types[part->type]);
-    for (unsigned int i = 0; i < part->n_ids; i++) {
-        ds_put_format(s, "%s%u", i ? "," : " for ", part->ids[i]);
+        ovs_assert(written == size);
+        ds_put_format(s, "; %s %u%s", up ? "up" : "down", port,
+                      size ? " " : "");
+        hex_format(s, data, size);
+        free(data);
     }
-    if (part->type != ELMO_PART_S_RULE) {
-        ds_put_cstr(s, " down ");
-        ports_format(s, &part->rule.down);
-    }
-    if (part->type == ELMO_PART_UPSTREAM) {
-        ds_put_cstr(s, " up ");
-        ports_format(s, &part->rule.up);
-        ds_put_cstr(s, part->rule.multipath ? " multipath" : "");
-    }
-    ds_put_char(s, '\n');
 }
 
-enum elmo_status
-header_format(struct ds *s, struct bytes bytes)
+void
+decision_format(struct ds *s, const struct elmo_decision *d)
 {
-    enum elmo_status status = elmo_header_check(bytes.data, bytes.size);
-    struct elmo_header header;
+    ds_put_cstr(s, elmo_rule_name(d->rule));
+    copies_format(s, d, false);
+    copies_format(s, d, true);
+}
 
-    if (status == ELMO_OK) {
-        elmo_header_parse(bytes.data, bytes.size, &header);
-        elmo_dissect(&header, part_format, s);
-    }
-    return status;
+enum elmo_role
+role_for(enum elmo_stage stage)
+{
+    return ELMO_CORE - abs((int) stage - ELMO_AT_CORE);
 }

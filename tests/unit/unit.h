@@ -10,6 +10,7 @@
 #include <check.h>
 
 #include "elmo/dissect.h"
+#include "elmo/forward.h"
 #include "elmo/settings.h"
 #include "openvswitch/dynamic-string.h"
 #include "util.h"
@@ -63,8 +64,10 @@ struct bytes bytes_from_hex(const char *hex);
 void hex_format(struct ds *, const uint8_t *data, size_t size);
 void expect_hex(const uint8_t *data, size_t size, const char *expected);
 
-/* Appends a line for each rule of the header in 'bytes'.  Returns what
- * elmo_header_check() does. */
-enum elmo_status header_format(struct ds *, struct bytes);
+/* Appends the kind of rule that decided, then each copy with its header. */
+void decision_format(struct ds *, const struct elmo_decision *);
+
+/* Returns the role of the switches that take 'stage'. */
+enum elmo_role role_for(enum elmo_stage stage);
 
 #endif /* unit.h */
