@@ -25,7 +25,7 @@ struct elmo_ports {
 
 /* Visits the ports of *SET in ascending order. */
 #define ELMO_PORTS_FOR_EACH(PORT, SET)                                        \
-    for (unsigned int PORT = elmo_ports_next(SET, 0);                         \
+    for (unsigned int(PORT) = elmo_ports_next(SET, 0);                        \
          (PORT) < ELMO_MAX_PORTS; (PORT) = elmo_ports_next(SET, (PORT) + 1))
 
 static inline uint64_t
