@@ -1,0 +1,367 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+
+#include "odp-elmo.h"
+
+#include <errno.h>
+
+#include "netlink.h"
+#include "odp-util.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/ofpbuf.h"
+#include "openvswitch/vlog.h"
+#include "simap.h"
+#include "util.h"
+
+VLOG_DEFINE_THIS_MODULE(odp_elmo);
+
+/* A mirror's actions are parsed by recursion, which this bounds. */
+#define MAX_NESTING 32
+
+#define MIRROR_ATTR 1
+
+#define MIRROR_FOR_EACH(MIRROR, LEFT, ACTION)                                 \
+    NL_ATTR_FOR_EACH (MIRROR, LEFT, first_mirror(ACTION), mirrors_size(ACTION))
+
+void
+odp_elmo_put_push(struct ofpbuf *actions, const struct ofputil_elmo_push *args,
+                  const uint8_t *header)
+{
+    struct odp_elmo_push *push = nl_msg_put_unspec_uninit(
+        actions, OVS_ACTION_ATTR_ELMO_PUSH, sizeof *push + args->header_size);
+
+    push->args = *args;
+    memcpy(push->header, header, args->header_size);
+}
+
+size_t
+odp_elmo_start_output(struct ofpbuf *actions,
+                      const struct odp_elmo_output *head,
+                      const struct ofputil_elmo_target targets[])
+{
+    size_t offset = nl_msg_start_nested(actions, OVS_ACTION_ATTR_ELMO_OUTPUT);
+
+    ofpbuf_put(actions, head, sizeof *head);
+    ofpbuf_put(actions, targets, head->args.n_targets * sizeof *targets);
+    return offset;
+}
+
+bool
+odp_elmo_put_mirror(struct ofpbuf *buffer, size_t offset, odp_port_t port,
+                    const void *actions, size_t size)
+{
+    if (nl_attr_oversized(buffer->size - offset + sizeof port + size)) {
+        return false;
+    }
+
+    size_t mirror = nl_msg_start_nested(buffer, MIRROR_ATTR);
+    ofpbuf_put(buffer, &port, sizeof port);
+    ofpbuf_put(buffer, actions, size);
+    nl_msg_end_nested(buffer, mirror);
+    return true;
+}
+
+static const struct nlattr *
+first_mirror(const struct nlattr *a)
+{
+    const struct odp_elmo_output *output = nl_attr_get(a);
+
+    return (const struct nlattr *) &output->targets[output->args.n_targets];
+}
+
+static size_t
+mirrors_size(const struct nlattr *a)
+{
+    return (const char *) a + a->nla_len - (const char *) first_mirror(a);
+}
+
+/* Returns the actions of 'mirror', and stores their size and its port. */
+static const struct nlattr *
+read_mirror(const struct nlattr *mirror, odp_port_t *port, size_t *size)
+{
+    const odp_port_t *payload = nl_attr_get(mirror);
+
+    *port = *payload;
+    *size = nl_attr_get_size(mirror) - sizeof *payload;
+    return (const struct nlattr *) (payload + 1);
+}
+
+const struct nlattr *
+odp_elmo_find_mirror(const struct nlattr *a, odp_port_t port, size_t *size)
+{
+    const struct nlattr *mirror;
+    size_t left;
+
+    MIRROR_FOR_EACH (mirror, left, a) {
+        odp_port_t mirrored;
+        const struct nlattr *actions = read_mirror(mirror, &mirrored, size);
+
+        if (mirrored == port) {
+            return actions;
+        }
+    }
+    return NULL;
+}
+
+static struct elmo_ports
+get_s_rule(const struct odp_elmo_output *output)
+{
+    struct elmo_ports ports = ELMO_NO_PORTS;
+
+    for (size_t i = 0; i < ARRAY_SIZE(output->s_rule); i++) {
+        for (uint32_t x = output->s_rule[i]; x; x = zero_rightmost_1bit(x)) {
+            elmo_ports_add(&ports, i * 32 + raw_ctz(x));
+        }
+    }
+    return ports;
+}
+
+void
+odp_elmo_get_switch(const struct odp_elmo_output *output,
+                    struct odp_elmo_switch *s)
+{
+    *s = (struct odp_elmo_switch){
+        .sw.role = output->args.role,
+        .sw.id = output->args.id,
+        .sw.s_rule = get_s_rule(output),
+    };
+
+    for (size_t i = 0; i < output->args.n_targets; i++) {
+        const struct ofputil_elmo_target *target = &output->targets[i];
+        bool has_port = elmo_target_has_port(target);
+        bool up = elmo_target_is_up(target);
+
+        if (has_port || target->flags & OFPUTIL_ELMO_INGRESS) {
+            elmo_ports_add(up ? &s->known_up : &s->known_down, target->bit);
+        }
+        if (has_port && up) {
+            elmo_ports_add(&s->sw.live_up, target->bit);
+        }
+    }
+}
+
+/* Text. */
+
+struct output_parser {
+    const struct simap *port_names;
+    struct odp_elmo_output *head;
+    struct ofpbuf mirrors;
+};
+
+static bool
+parse_port(const char *name, void *parser_, uint32_t *port)
+{
+    const struct output_parser *parser = parser_;
+    const struct simap_node *node =
+        parser->port_names ? simap_find(parser->port_names, name) : NULL;
+
+    if (node) {
+        *port = node->data;
+        return true;
+    }
+    return str_to_uint(name, 10, port);
+}
+
+static void
+format_port(uint32_t port, const void *portno_names, struct ds *s)
+{
+    odp_portno_name_format(portno_names, u32_to_odp(port), s);
+}
+
+static char *
+parse_s_rule(char *list, struct odp_elmo_output *head)
+{
+    char *rest = NULL;
+
+    for (char *word = strtok_r(list, ", ", &rest); word;
+         word = strtok_r(NULL, ", ", &rest)) {
+        unsigned int bit;
+
+        if (!str_to_uint(word, 10, &bit) || bit >= ELMO_MAX_PORTS) {
+            return xasprintf("\"%s\" in s_rule is not a bit from 0 to %d",
+                             word, ELMO_MAX_PORTS - 1);
+        }
+        head->s_rule[bit / 32] |= UINT32_C(1) << bit % 32;
+    }
+    return NULL;
+}
+
+static char *
+parse_mirror(char *text, struct output_parser *parser)
+{
+    const char *name = strsep(&text, ",");
+    struct ofpbuf actions;
+    char *error = NULL;
+    uint32_t port;
+
+    ofpbuf_init(&actions, 0);
+    if (!parse_port(name, parser, &port)) {
+        error = xasprintf("\"%s\" in mirror is not a port", name);
+    } else if (!text
+               || odp_actions_from_string(text, parser->port_names, &actions)
+               || !actions.size) {
+        error = xasprintf("the mirror of %s has bad actions", name);
+    } else if (!odp_elmo_put_mirror(&parser->mirrors, 0, u32_to_odp(port),
+                                    actions.data, actions.size)) {
+        error = xstrdup("the mirrors are too long");
+    }
+    ofpbuf_uninit(&actions);
+    return error;
+}
+
+static char *
+parse_other(const char *key, char *value, void *parser_)
+{
+    struct output_parser *parser = parser_;
+
+    if (!strcmp(key, "s_rule")) {
+        return parse_s_rule(value, parser->head);
+    }
+    if (!strcmp(key, "mirror")) {
+        return parse_mirror(value, parser);
+    }
+    return xasprintf("unknown argument \"%s\"", key);
+}
+
+static const struct elmo_args_syntax output_syntax = {
+    .allow_ingress = true,
+    .parse_port = parse_port,
+    .format_port = format_port,
+    .parse_other = parse_other,
+};
+
+static char *
+parse_output(char *s, const struct simap *port_names, struct ofpbuf *actions)
+{
+    struct odp_elmo_output head = {.s_rule = {0}};
+    struct output_parser parser = {.port_names = port_names, .head = &head};
+    struct ofpbuf targets;
+
+    ofpbuf_init(&targets, 0);
+    ofpbuf_init(&parser.mirrors, 0);
+    char *error = elmo_args_parse_output(s, &output_syntax, &parser,
+                                         &head.args, &targets);
+    if (!error
+        && nl_attr_oversized(sizeof head + targets.size
+                             + parser.mirrors.size)) {
+        error = xstrdup("the mirrors are too long");
+    }
+    if (!error) {
+        size_t offset = odp_elmo_start_output(actions, &head, targets.data);
+
+        ofpbuf_put(actions, parser.mirrors.data, parser.mirrors.size);
+        nl_msg_end_nested(actions, offset);
+    }
+    ofpbuf_uninit(&parser.mirrors);
+    ofpbuf_uninit(&targets);
+    return error;
+}
+
+static char *
+parse_push(char *s, struct ofpbuf *actions)
+{
+    struct ofputil_elmo_push args;
+    uint8_t header[ELMO_MAX_HEADER];
+
+    char *error = elmo_args_parse_push(s, &args, header);
+    if (!error) {
+        odp_elmo_put_push(actions, &args, header);
+    }
+    return error;
+}
+
+/* Returns the ')' that matches the '(' at 's', or null. */
+static const char *
+find_closing(const char *s)
+{
+    for (int depth = 0; *s && depth <= MAX_NESTING; s++) {
+        depth += (*s == '(') - (*s == ')');
+        if (!depth) {
+            return s;
+        }
+    }
+    return NULL;
+}
+
+int
+odp_elmo_parse(const char *s, const struct simap *port_names,
+               struct ofpbuf *actions)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(60, 60);
+
+    bool is_push = !strncmp(s, "elmo_push(", strlen("elmo_push("));
+    if (!is_push && strncmp(s, "elmo_output(", strlen("elmo_output("))) {
+        return -EINVAL;
+    }
+
+    const char *open = strchr(s, '(');
+    const char *close = find_closing(open);
+    char *error;
+    if (close) {
+        char *args = xmemdup0(open + 1, close - open - 1);
+
+        error = is_push ? parse_push(args, actions)
+                        : parse_output(args, port_names, actions);
+        free(args);
+    } else {
+        error = xstrdup("parentheses do not match or nest too deeply");
+    }
+
+    if (error) {
+        VLOG_WARN_RL(&rl, "%.*s: %s", (int) (open - s), s, error);
+        free(error);
+        return -EINVAL;
+    }
+    return close + 1 - s;
+}
+
+static void
+format_output(struct ds *s, const struct nlattr *a,
+              const struct hmap *portno_names)
+{
+    const struct odp_elmo_output *output = nl_attr_get(a);
+    struct elmo_ports s_rule = get_s_rule(output);
+    const struct nlattr *mirror;
+    size_t left;
+
+    elmo_args_format_switch(&output->args, output->targets, &output_syntax,
+                            portno_names, s);
+    if (!elmo_ports_is_empty(&s_rule)) {
+        ds_put_cstr(s, ",s_rule(");
+        ELMO_PORTS_FOR_EACH (bit, &s_rule) {
+            ds_put_format(s, "%u,", bit);
+        }
+        ds_chomp(s, ',');
+        ds_put_char(s, ')');
+    }
+    elmo_args_format_restore(&output->args, s);
+
+    MIRROR_FOR_EACH (mirror, left, a) {
+        odp_port_t port;
+        size_t size;
+        const struct nlattr *actions = read_mirror(mirror, &port, &size);
+
+        ds_put_cstr(s, ",mirror(");
+        odp_portno_name_format(portno_names, port, s);
+        ds_put_char(s, ',');
+        format_odp_actions(s, actions, size, portno_names);
+        ds_put_char(s, ')');
+    }
+}
+
+void
+odp_elmo_format(struct ds *s, const struct nlattr *a,
+                const struct hmap *portno_names)
+{
+    if (nl_attr_type(a) == OVS_ACTION_ATTR_ELMO_PUSH) {
+        const struct odp_elmo_push *push = nl_attr_get(a);
+
+        ds_put_cstr(s, "elmo_push(");
+        elmo_args_format_push(&push->args, push->header, s);
+    } else {
+        ds_put_cstr(s, "elmo_output(");
+        format_output(s, a, portno_names);
+    }
+    ds_put_char(s, ')');
+}
