@@ -17,7 +17,8 @@ add_bridge() {
 
     for n; do
         commands+=(-- add-port "$bridge" "p$n" -- set interface "p$n"
-                   type=dummy ofport_request="$n" options:tx_pcap="p$n.pcap")
+                   type=dummy ofport_request="$n" mtu_request=9000
+                   options:tx_pcap="p$n.pcap")
     done
     ovs-vsctl add-br "$bridge" -- set bridge "$bridge" datapath_type=dummy \
         fail_mode=secure "${commands[@]}"

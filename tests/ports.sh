@@ -12,7 +12,7 @@
 hugepages=/sys/kernel/mm/hugepages/hugepages-2048kB
 
 inside() {
-    nsenter --target "$namespace" --net "$@"
+    nsenter --target "$(cat namespace.pid)" --net "$@"
 }
 
 is_other_namespace() {
@@ -26,10 +26,11 @@ add_cable() {
 }
 
 make_namespace() {
-    local name
+    local name namespace
 
     unshare --net sleep infinity &
     namespace=$!
+    echo $namespace >namespace.pid
     on_exit "kill $namespace"
     retry is_other_namespace $namespace || return
 
@@ -63,7 +64,7 @@ has_ended() {
 # Starts the program $1 as the switch.  Other arguments are settings for the
 # Open_vSwitch table.
 start_real_switch() {
-    local program=$1
+    local program=$1 switch
     shift
 
     start_ovsdb "${share:?}/openvswitch/vswitch.ovsschema" &&
@@ -113,5 +114,6 @@ exchange() {
 
     rest=$(full_header "$2" | cut -c 15-)
     inside python3 "${abs_top_srcdir:?}/tests/packets.py" exchange --size 1500 \
-        --count "$1" "$switch" guest h1 h2 spine | sed "s/$rest/RULES/"
+        --count "$1" "$(cat ovs-vswitchd.pid)" guest h1 h2 spine |
+        sed "s/$rest/RULES/"
 }
