@@ -516,7 +516,7 @@ bridge_flush(struct bridge *br, enum phase last)
     if (sent) {
         send_request(
             br, REVALIDATE,
-            ofpraw_alloc(OFPRAW_OFPT11_BARRIER_REQUEST, OFP13_VERSION, 0));
+            ofpraw_alloc(OFPRAW_NXT_REVALIDATE_REQUEST, OFP13_VERSION, 0));
         br->backlog = rconn_count_txqlen(br->rconn);
     }
 }

@@ -7,6 +7,7 @@
 #include "dirs.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "elmo/header.h"
+#include "stream.h"
 #include "util.h"
 
 const char *
@@ -22,6 +23,15 @@ database_default_remote(void)
         fallback = xasprintf("unix:%s/elmo.sock", ovs_rundir());
     }
     return fallback;
+}
+
+void
+database_check_remote(const char *remote)
+{
+    if (stream_verify_name(remote)) {
+        ovs_fatal(0, "\"%s\" is not a remote such as unix:FILE or tcp:IP:PORT",
+                  remote);
+    }
 }
 
 const struct elmorec_port *

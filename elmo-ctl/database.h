@@ -14,6 +14,9 @@ struct ovsdb_idl_index;
  * elmo.sock in Open vSwitch's run directory. */
 const char *database_default_remote(void);
 
+/* Ends the program with an error unless 'remote' is of a known kind. */
+void database_check_remote(const char *remote);
+
 /* Returns the port called 'name', or null, from an index on that column. */
 const struct elmorec_port *database_find_port(struct ovsdb_idl_index *by_name,
                                               const char *name);

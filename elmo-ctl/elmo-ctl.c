@@ -16,7 +16,6 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
-#include "stream.h"
 #include "unixctl.h"
 #include "util.h"
 
@@ -97,10 +96,7 @@ parse_options(int argc, char *argv[], const char **unixctl_path)
 
     const char *remote =
         optind < argc ? argv[optind] : database_default_remote();
-    if (stream_verify_name(remote)) {
-        ovs_fatal(0, "\"%s\" is not a remote such as unix:FILE or tcp:IP:PORT",
-                  remote);
-    }
+    database_check_remote(remote);
     return remote;
 }
 

@@ -210,8 +210,7 @@ const struct ctl_command_syntax device_commands[] = {
     {"switch-list", 0, 0, "", NULL, switch_list, NULL, "", RO},
     {"host-add", 2, 6, "NAME ADDRESS [KEY=VALUE]...", NULL, host_add, NULL,
      "--may-exist", RW},
-    {"host-del", 1, 1, "HOST", need_ports, host_del, NULL, "--if-exists",
-     RW},
+    {"host-del", 1, 1, "HOST", need_ports, host_del, NULL, "--if-exists", RW},
     {"host-list", 0, 0, "", NULL, host_list, NULL, "", RO},
     {.name = NULL},
 };

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 
+#include "elmo-ctl/database.h"
 #include "elmo-ctl/fabric.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-data.h"
@@ -40,16 +41,28 @@ await(struct session *s, const char *stage)
 }
 
 static void
+check_connection(const struct session *s)
+{
+    if (ovsdb_idl_is_alive(s->idl)) {
+        return;
+    }
+
+    int error = ovsdb_idl_get_last_error(s->idl);
+    if (error <= 0) {
+        ctl_fatal("the server at %s hung up or has no Elmo database",
+                  s->call->remote);
+    }
+    ctl_fatal("cannot use the Elmo database at %s: %s; name it with --db or "
+              "ELMO_DB",
+              s->call->remote, ovs_strerror(error));
+}
+
+static void
 await_change(struct session *s, unsigned int seqno)
 {
     ovsdb_idl_run(s->idl);
     while (ovsdb_idl_get_seqno(s->idl) == seqno) {
-        if (!ovsdb_idl_is_alive(s->idl)) {
-            ctl_fatal("cannot use the Elmo database at %s: %s; name it with "
-                      "--db or ELMO_DB",
-                      s->call->remote,
-                      ovs_retval_to_string(ovsdb_idl_get_last_error(s->idl)));
-        }
+        check_connection(s);
         await(s, "waiting for the database; nothing was changed");
     }
 }
@@ -84,6 +97,7 @@ connect_to_database(struct session *s)
         &elmorec_table_cable,  &elmorec_table_tenant,
     };
 
+    database_check_remote(s->call->remote);
     s->idl = ovsdb_idl_create(s->call->remote, &elmorec_idl_class, false,
                               s->call->retry);
     s->cli.base.idl = s->idl;
