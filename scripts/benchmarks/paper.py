@@ -92,7 +92,7 @@ def print_beside(title: str, published: Mapping[str, float],
                  ours: Mapping[str, Runs]) -> None:
     print_table(title, ["Figure", "Published", *ours],
                 ([f"`{path}`", f"{value:g}",
-                  *(f"{runs.mean(path):.{4 if value < 1 else 2}f}"
+                  *(f"{runs.mean(path):.{5 if value < 1 else 2}f}"
                     for runs in ours.values())]
                  for path, value in published.items()))
 

@@ -19,7 +19,8 @@ set xrange [-0.6:3.6]
 set xtics scale 0 ({ticks})
 set boxwidth 0.7
 set style fill solid noborder
-set key horizontal at screen 0.5,0.02 center bottom reverse Left samplen 2
+set style textbox opaque noborder margins 0.5,0.5
+set key vertical maxrows 1 at screen 0.5,0.02 center bottom reverse Left
 set label 1 "{title}" at screen 0.5,0.96 center font "sans,12"
 """
 
@@ -43,14 +44,14 @@ def panel(title: str, values: Sequence[float], published: Sequence[float],
     plots = [
         (f'with boxes lc "{SHARED_COLOUR}" {named("shared")}', bars[:-1]),
         (f'with boxes lc "{NESTED_COLOUR}" {named("nested")}', bars[-1:]),
-        ("using 1:2:3 with labels offset 0,0.8 notitle",
+        ("using 1:2:3 with labels boxed offset 0,0.8 notitle",
          [f'{x} {tops[x]} "{label(y)}"' for x, y in enumerate(values)]),
     ]
     if published:
         plots.append((f'with points pt 7 lc "black" {named("published")}',
                       [f"{x} {y}" for x, y in enumerate(published)]))
 
-    clauses = [f'"-" {style}' for style, _ in plots] + list(lines)
+    clauses = [*lines, *(f'"-" {style}' for style, _ in plots)]
     data = "".join("\n".join([*rows, "e\n"]) for _, rows in plots)
     return f'set title "{title}"\nplot {", ".join(clauses)}\n{data}'
 

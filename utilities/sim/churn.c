@@ -297,7 +297,7 @@ report_updates(struct report *r, const char *event,
         report_tally(r, text, &u->per_event);
         snprintf(text, sizeof text, "%s.%s.per_member", event,
                  kind_keys[kind]);
-        report_number(r, text, ratio(u->per_member, u->per_event.n), 4,
+        report_number(r, text, ratio(u->per_member, u->per_event.n), 6,
                       "# a member");
     }
 }

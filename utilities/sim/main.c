@@ -3,7 +3,6 @@
 #include <config.h>
 
 #include <errno.h>
-#include <sys/resource.h>
 #include <time.h>
 
 #include "sim.h"
@@ -148,20 +147,35 @@ report_setup(struct sim *sim)
                   "budget # bytes");
 }
 
+/* Returns the most bytes that have been resident, or 0 if that is unknown.
+ * getrusage() would also count the program that started this one. */
+static double
+peak_memory(void)
+{
+    FILE *status = fopen("/proc/self/status", "r");
+    unsigned long int kib = 0;
+    char line[128];
+
+    if (status) {
+        while (!kib && fgets(line, sizeof line, status)) {
+            ovs_scan(line, "VmHWM: %lu", &kib);
+        }
+        fclose(status);
+    }
+    return kib * 1024.0;
+}
+
 static void
 report_timing(struct sim *sim, long long int start_ms)
 {
     struct report *r = &sim->report;
-    struct rusage usage;
 
-    getrusage(RUSAGE_SELF, &usage);
     report_line(r, "\nThis run (varies)");
     report_number(r, "timing.wall_seconds", (time_msec() - start_ms) / 1e3, 3,
                   "# s");
     report_number(r, "timing.cpu_seconds", sim_cpu_ns() / 1e9, 3,
                   "# s of CPU");
-    report_number(r, "timing.peak_memory_mb", usage.ru_maxrss * 1024.0 / 1e6,
-                  1, "# MB");
+    report_number(r, "timing.peak_memory_mb", peak_memory() / 1e6, 1, "# MB");
     if (sim->encode_ns.n) {
         report_line(r, "Encoding a group (varies)");
         report_number(r, "timing.encode_us",
