@@ -132,7 +132,7 @@ draw_limits(struct draw *d)
     unsigned int least = elmo_least_budget(s->encoding, &d->topology);
     d->budget = between(
         least, ONE_OF(least, least + 16, least + 100, 325, ELMO_MAX_HEADER));
-    if (chance(5)) {
+    if (chance(15)) {
         d->budget = ELMO_MAX_HEADER;
     }
     if (chance(20)) {
