@@ -40,7 +40,8 @@ add_patch() {
 
 # Makes the arguments the only flows of br0, in the datapath too.
 set_flows() {
-    printf '%s\n' "$@" | ovs-ofctl -O OpenFlow15 --bundle replace-flows br0 - &&
+    printf '%s\n' delete "$@" |
+        ovs-ofctl -O OpenFlow15 --bundle add-flows br0 - &&
         ovs-ofctl revalidate br0
 }
 

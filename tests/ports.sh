@@ -80,29 +80,28 @@ start_real_switch() {
 }
 
 # Builds the two bridges.  The arguments are settings for each interface, with
-# "@" for its name.
+# "@" for its name.  DPDK's first pool takes most of the hugepages, so the port
+# with the smallest mbufs comes last.
 add_real_bridges() {
-    local port bridge name mtu commands=()
+    local port bridge name mtu
 
-    for port in host:guest:1500 host:uplink:3000 leaf:host:3000 leaf:h1:3000 \
-                leaf:h2:3000 leaf:spine:3000; do
-        IFS=: read -r bridge name mtu <<<"$port"
-        commands+=(-- add-port "br-$bridge" "$name-ovs"
-                   -- set interface "$name-ovs" mtu_request="$mtu"
-                   "${@//@/$name-ovs}")
+    for bridge in br-host br-leaf; do
+        ovs-vsctl add-br $bridge -- set bridge $bridge datapath_type=netdev \
+            fail_mode=secure || return
     done
-    ovs-vsctl add-br br-host -- add-br br-leaf \
-        -- set bridge br-host datapath_type=netdev fail_mode=secure \
-        -- set bridge br-leaf datapath_type=netdev fail_mode=secure \
-        "${commands[@]}" &&
-        ovs-ofctl add-flow br-leaf "in_port=host-ovs,udp,tp_dst=4790 \
-            actions=elmo_output(role=leaf,down(host-ovs,h1-ovs,h2-ovs),\
-                                up(spine-ovs))"
+    for port in leaf:h1:3000 leaf:h2:3000 leaf:spine:3000 leaf:host:3000 \
+                host:uplink:3000 host:guest:1500; do
+        IFS=: read -r bridge name mtu <<<"$port"
+        ovs-vsctl add-port "br-$bridge" "$name-ovs" -- set interface \
+            "$name-ovs" mtu_request="$mtu" "${@//@/$name-ovs}" || return
+    done
+    ovs-ofctl add-flow br-leaf "in_port=host-ovs,udp,tp_dst=4790
+        actions=elmo_output(role=leaf,down(host-ovs,h1-ovs,h2-ovs),up(spine-ovs))"
 }
 
 # Has the host push a header of $1 bytes, and then take the actions $2, if any.
 push_header() {
-    ovs-ofctl add-flow br-host "in_port=guest-ovs,udp \
+    ovs-ofctl -O OpenFlow13 add-flow br-host "in_port=guest-ovs,udp
         actions=elmo_push(${outer:?},header=$(full_header "$1")),$2,uplink-ovs" &&
         ovs-ofctl revalidate br-host
 }
