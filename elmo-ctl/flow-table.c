@@ -26,6 +26,9 @@ COVERAGE_DEFINE(flow_delete_sent);
 /* Leaves room for the rest of a flow in a statistics reply. */
 #define MAX_INSTRUCTIONS (UINT16_MAX - 1024)
 
+#define NO_FLOW 0
+#define ODD_FLOW 1 /* The digest of any flow that we would not have sent. */
+
 /* Matches and instructions are kept as they go on the wire.  That is compact,
  * and it makes a dumped flow compare equal to the one that was sent. */
 struct entry {
@@ -34,9 +37,13 @@ struct entry {
     struct ovs_list change_node; /* On 'changes' if a message is due. */
     struct flow_table *table;
 
-    bool present; /* The bridge has a flow with this match... */
-    bool current; /* ...and it has these instructions and our cookie. */
-    bool foreign; /* ...and it has someone else's cookie. */
+    /* Digests of the flow that is wanted and of the one that the bridge has,
+     * or NO_FLOW.  With these, a flow that changes and changes back is not
+     * sent. */
+    uint64_t wanted;
+    uint64_t present;
+
+    bool foreign; /* The bridge's flow has someone else's cookie. */
     bool oversize;
 
     uint8_t table_id;
@@ -64,7 +71,7 @@ unlist(struct ovs_list *node)
 static bool
 is_wanted(const struct entry *e)
 {
-    return !ovs_list_is_empty(&e->owner_node);
+    return e->wanted != NO_FLOW;
 }
 
 static void
@@ -91,7 +98,7 @@ entry_settle(struct entry *e)
     bool wanted = is_wanted(e);
 
     unlist(&e->change_node);
-    if (wanted ? !e->current : e->present) {
+    if (e->wanted != e->present) {
         enum phase phase = e->table->phase(e->table_id, !wanted);
 
         ovs_list_push_back(&e->table->changes[phase], &e->change_node);
@@ -134,13 +141,13 @@ entry_get(struct flow_table *table, uint8_t table_id, uint16_t priority,
     return e;
 }
 
-static bool
-has_instructions(const struct entry *e, const struct ofpbuf *instructions)
+static uint64_t
+digest(const struct ofpbuf *instructions)
 {
-    return e->instructions_size == instructions->size
-           && (!instructions->size
-               || !memcmp(e->instructions, instructions->data,
-                          instructions->size));
+    ovs_u128 hash;
+
+    hash_bytes128(instructions->data, instructions->size, 0, &hash);
+    return MAX(hash.u64.lo, ODD_FLOW + 1);
 }
 
 static void
@@ -192,6 +199,7 @@ flow_owner_commit(struct flow_owner *owner)
 
     LIST_FOR_EACH_SAFE (e, owner_node, &owner->unconfirmed) {
         unlist(&e->owner_node);
+        e->wanted = NO_FLOW;
         set_oversize(e, false);
         entry_settle(e);
     }
@@ -246,9 +254,11 @@ flow_table_want(struct flow_table *table, struct flow_owner *owner,
     struct ofpbuf instructions = OFPBUF_STUB_INITIALIZER(stub);
 
     set_oversize(e, !encode_actions(actions, &instructions));
-    if (!has_instructions(e, &instructions)) {
+
+    uint64_t wanted = digest(&instructions);
+    if (e->wanted != wanted) {
+        e->wanted = wanted;
         set_instructions(e, &instructions);
-        e->current = false;
     }
     ofpbuf_uninit(&instructions);
 
@@ -262,7 +272,8 @@ flow_table_want(struct flow_table *table, struct flow_owner *owner,
 static void
 entry_lose(struct entry *e)
 {
-    e->present = e->current = e->foreign = false;
+    e->present = NO_FLOW;
+    e->foreign = false;
     entry_settle(e);
 }
 
@@ -285,14 +296,11 @@ flow_table_found(struct flow_table *table, const struct ofputil_flow_stats *fs)
 
     ofpacts_put_openflow_instructions(fs->ofpacts, fs->ofpacts_len,
                                       &instructions, OFP13_VERSION);
-    if (!is_wanted(e) && instructions.size <= MAX_INSTRUCTIONS) {
-        set_instructions(e, &instructions);
-    }
-    e->present = true;
     e->foreign = (ntohll(fs->cookie) & FLOW_COOKIE_MASK) != FLOW_COOKIE;
-    e->current = !e->foreign && has_instructions(e, &instructions)
-                 && fs->flags & OFPUTIL_FF_SEND_FLOW_REM && !fs->idle_timeout
-                 && !fs->hard_timeout;
+    e->present = !e->foreign && fs->flags & OFPUTIL_FF_SEND_FLOW_REM
+                         && !fs->idle_timeout && !fs->hard_timeout
+                     ? digest(&instructions)
+                     : ODD_FLOW;
     ofpbuf_uninit(&instructions);
     entry_settle(e);
 }
@@ -357,7 +365,7 @@ flow_table_next_change(struct flow_table *table, enum phase phase)
     } else {
         COVERAGE_INC(flow_delete_sent);
     }
-    e->present = e->current = is_wanted(e);
+    e->present = e->wanted;
     e->foreign = false;
     entry_settle(e);
     return msg;
