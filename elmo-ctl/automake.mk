@@ -1,4 +1,4 @@
-# The part that elmo shares with the daemon.
+# The part that elmo and the unit tests share with the daemon.
 noinst_LIBRARIES += elmo-ctl/libmodel.a
 elmo_ctl_libmodel_a_SOURCES = \
 	elmo-ctl/cabling.c \
@@ -7,6 +7,10 @@ elmo_ctl_libmodel_a_SOURCES = \
 	elmo-ctl/database.h \
 	elmo-ctl/fabric.c \
 	elmo-ctl/fabric.h \
+	elmo-ctl/igmp.c \
+	elmo-ctl/igmp.h \
+	elmo-ctl/listener.c \
+	elmo-ctl/listener.h \
 	elmo-ctl/plan.c \
 	elmo-ctl/plan.h
 nodist_elmo_ctl_libmodel_a_SOURCES = elmo-ctl/elmo-idl.c elmo-ctl/elmo-idl.h
@@ -23,12 +27,19 @@ elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/elmo-ctl.c \
 	elmo-ctl/flow-table.c \
 	elmo-ctl/flow-table.h \
+	elmo-ctl/learned.c \
+	elmo-ctl/learned.h \
 	elmo-ctl/peers.c \
 	elmo-ctl/peers.h \
-	elmo-ctl/pipeline.c \
+	elmo-ctl/pipeline-fabric.c \
+	elmo-ctl/pipeline-guest.c \
 	elmo-ctl/pipeline.h \
+	elmo-ctl/querier.c \
+	elmo-ctl/querier.h \
 	elmo-ctl/s-rules.c \
 	elmo-ctl/s-rules.h \
+	elmo-ctl/snooper.c \
+	elmo-ctl/snooper.h \
 	elmo-ctl/tenants.c \
 	elmo-ctl/tenants.h \
 	elmo-ctl/vswitch.c \

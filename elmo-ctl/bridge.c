@@ -8,10 +8,12 @@
 
 #include "byte-order.h"
 #include "flow.h"
+#include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-errors.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-monitor.h"
 #include "openvswitch/ofp-msgs.h"
+#include "openvswitch/ofp-packet.h"
 #include "openvswitch/ofp-port.h"
 #include "openvswitch/ofp-switch.h"
 #include "openvswitch/ofp-util.h"
@@ -29,6 +31,8 @@ VLOG_DEFINE_THIS_MODULE(bridge);
 #define MAX_BACKOFF_SECONDS 2
 #define RETRY_MS 5000 /* From a refusal to the next attempt. */
 #define MAX_BATCH 256 /* Messages taken in one run. */
+
+#define MAX_QUEUED_PACKETS 10000
 
 /* The requests whose replies a bridge waits for. */
 enum request {
@@ -63,6 +67,9 @@ struct bridge {
     bool admitted;
     bool programmed; /* Once, on this connection, it had all its flows. */
 
+    struct ovs_list events;
+    struct rconn_packet_counter *queued_packets;
+
     char *refusal;
     long long retry_time; /* LLONG_MAX if nothing was refused lately. */
 };
@@ -78,6 +85,8 @@ bridge_create(const char *name, bool exclusive, flow_phase_cb *phase)
     br->rconn = rconn_create(PROBE_SECONDS, MAX_BACKOFF_SECONDS, DSCP_DEFAULT,
                              1u << OFP13_VERSION);
     br->retry_time = LLONG_MAX;
+    ovs_list_init(&br->events);
+    br->queued_packets = rconn_packet_counter_create();
     br->ports = &br->maps[0];
     br->new_ports = &br->maps[1];
     ofputil_port_map_init(br->ports);
@@ -90,6 +99,8 @@ bridge_destroy(struct bridge *br)
 {
     if (br) {
         rconn_destroy(br->rconn);
+        rconn_packet_counter_destroy(br->queued_packets);
+        ofpbuf_list_delete(&br->events);
         flow_table_destroy(br->flows);
         ofputil_port_map_destroy(br->ports);
         ofputil_port_map_destroy(br->new_ports);
@@ -322,6 +333,15 @@ take_port_status(struct bridge *br, const struct ofp_header *oh)
 }
 
 static void
+queue_event(struct bridge *br, const struct ofp_header *oh)
+{
+    if (br->exclusive) {
+        ovs_list_push_back(
+            &br->events, &ofpbuf_clone_data(oh, ntohs(oh->length))->list_node);
+    }
+}
+
+static void
 take_message(struct bridge *br, const struct ofp_header *oh)
 {
     struct ofputil_flow_removed removed;
@@ -344,13 +364,20 @@ take_message(struct bridge *br, const struct ofp_header *oh)
         }
     }
 
-    if (type == OFPTYPE_ERROR) {
-        note_refusal(br, describe_error(oh));
+    if (type == OFPTYPE_PACKET_IN) {
+        queue_event(br, oh);
+    } else if (type == OFPTYPE_ERROR) {
+        if (ofperr_decode_msg(oh, NULL) != OFPERR_OFPMMFC_METER_EXISTS) {
+            note_refusal(br, describe_error(oh));
+        }
     } else if (type == OFPTYPE_PORT_STATUS) {
         take_port_status(br, oh);
     } else if (type == OFPTYPE_FLOW_REMOVED
                && !ofputil_decode_flow_removed(&removed, oh)) {
         flow_table_lost(br->flows, &removed);
+        if (removed.reason == OFPRR_IDLE_TIMEOUT) {
+            queue_event(br, oh);
+        }
     }
 }
 
@@ -504,16 +531,18 @@ bridge_has_changes(const struct bridge *br, enum phase phase)
 void
 bridge_flush(struct bridge *br, enum phase last)
 {
-    bool sent = false;
+    struct ovs_list msgs = OVS_LIST_INITIALIZER(&msgs);
+    struct ofpbuf *msg;
 
     for (enum phase phase = 0; phase <= last; phase++) {
-        while (bridge_has_changes(br, phase)) {
-            rconn_send(br->rconn, flow_table_next_change(br->flows, phase),
-                       NULL);
-            sent = true;
+        if (bridge_has_changes(br, phase)) {
+            flow_table_take_changes(br->flows, phase, &msgs);
         }
     }
-    if (sent) {
+    if (!ovs_list_is_empty(&msgs)) {
+        LIST_FOR_EACH_POP (msg, list_node, &msgs) {
+            rconn_send(br->rconn, msg, NULL);
+        }
         send_request(
             br, REVALIDATE,
             ofpraw_alloc(OFPRAW_NXT_REVALIDATE_REQUEST, OFP13_VERSION, 0));
@@ -531,6 +560,41 @@ bool
 bridge_is_loading(const struct bridge *br)
 {
     return (br->dialling || is_reading(br)) && !br->slow;
+}
+
+struct ofpbuf *
+bridge_next_event(struct bridge *br)
+{
+    return ovs_list_is_empty(&br->events)
+               ? NULL
+               : ofpbuf_from_list(ovs_list_pop_front(&br->events));
+}
+
+void
+bridge_send_packet(struct bridge *br, ofp_port_t port, const void *frame,
+                   size_t size)
+{
+    uint64_t stub[64 / 8];
+    struct ofpbuf ofpacts = OFPBUF_STUB_INITIALIZER(stub);
+
+    /* An OpenFlow message has 16 bits of length. */
+    if (!rconn_is_connected(br->rconn) || br->slow || size > UINT16_MAX / 2) {
+        return;
+    }
+    ofpact_put_OUTPUT(&ofpacts)->port = port;
+
+    struct ofputil_packet_out out = {
+        .packet = frame,
+        .packet_len = size,
+        .buffer_id = UINT32_MAX,
+        .ofpacts = ofpacts.data,
+        .ofpacts_len = ofpacts.size,
+    };
+    match_set_in_port(&out.flow_metadata, OFPP_CONTROLLER);
+    rconn_send_with_limit(br->rconn,
+                          ofputil_encode_packet_out(&out, OFPUTIL_P_OF13_OXM),
+                          br->queued_packets, MAX_QUEUED_PACKETS);
+    ofpbuf_uninit(&ofpacts);
 }
 
 char *

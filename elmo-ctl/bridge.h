@@ -58,6 +58,14 @@ bool bridge_is_flushing(const struct bridge *);
  * being read, and is not slow about it. */
 bool bridge_is_loading(const struct bridge *);
 
+/* Returns the next packet-in, or notice of an idle flow, or null.  Only an
+ * exclusive bridge has them.  The caller must free the message. */
+struct ofpbuf *bridge_next_event(struct bridge *);
+
+/* Sends a frame out of 'port', if that can be done without delay. */
+void bridge_send_packet(struct bridge *, ofp_port_t port, const void *frame,
+                        size_t size);
+
 /* Returns what keeps the bridge from having its flows, or null.  The caller
  * must free it. */
 char *bridge_trouble(const struct bridge *);

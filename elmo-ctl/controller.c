@@ -13,6 +13,8 @@
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "peers.h"
+#include "querier.h"
+#include "snooper.h"
 #include "tenants.h"
 #include "timeval.h"
 #include "util.h"
@@ -43,6 +45,7 @@ struct controller {
     struct uuid global; /* The Global row that 'fabric' came from. */
     struct peers peers;
     struct tenants *tenants;
+    struct querier querier;
 
     enum step step;
     long long drain_end;
@@ -53,13 +56,15 @@ struct controller {
     int64_t done_cfg;     /* For cur_cfg. */
 };
 
-struct ovsdb_idl_index *
+struct indexes
 controller_prepare_idl(struct ovsdb_idl *idl)
 {
     static const struct ovsdb_idl_column *const written[] = {
-        &elmorec_global_col_cur_cfg,      &elmorec_switch_col_status,
-        &elmorec_host_col_status,         &elmorec_group_col_outer_address,
-        &elmorec_group_col_s_rule_leaves, &elmorec_group_col_s_rule_pods,
+        &elmorec_global_col_cur_cfg,       &elmorec_switch_col_status,
+        &elmorec_host_col_status,          &elmorec_group_col_outer_address,
+        &elmorec_group_col_s_rule_leaves,  &elmorec_group_col_s_rule_pods,
+        &elmorec_tenant_col_outer_address, &elmorec_tenant_col_s_rule_leaves,
+        &elmorec_tenant_col_s_rule_pods,
     };
     static const struct ovsdb_idl_column *const unused[] = {
         &elmorec_global_col_last_vni,     &elmorec_global_col_external_ids,
@@ -75,19 +80,25 @@ controller_prepare_idl(struct ovsdb_idl *idl)
     for (size_t i = 0; i < ARRAY_SIZE(unused); i++) {
         ovsdb_idl_omit(idl, unused[i]);
     }
-    return ovsdb_idl_index_create1(idl, &elmorec_port_col_name);
+    return (struct indexes){
+        ovsdb_idl_index_create1(idl, &elmorec_port_col_name),
+        ovsdb_idl_index_create1(idl, &elmorec_port_col_tenant),
+        ovsdb_idl_index_create2(idl, &elmorec_group_col_tenant,
+                                &elmorec_group_col_address),
+    };
 }
 
 struct controller *
-controller_create(struct ovsdb_idl *idl, struct ovsdb_idl_index *index)
+controller_create(struct ovsdb_idl *idl, struct indexes indexes)
 {
     struct controller *c = xzalloc(sizeof *c);
 
     c->idl = idl;
-    c->ports_by_name = index;
+    c->ports_by_name = indexes.ports_by_name;
     c->fabric_stale = true;
     peers_init(&c->peers);
-    c->tenants = tenants_create(idl);
+    c->tenants = tenants_create(idl, indexes.ports_by_tenant);
+    querier_init(&c->querier, idl, indexes.groups_by_address, &c->peers);
     c->round_cfg = c->previous_cfg = c->done_cfg = NO_CFG;
     return c;
 }
@@ -96,6 +107,7 @@ void
 controller_destroy(struct controller *c)
 {
     if (c) {
+        querier_destroy(&c->querier);
         tenants_destroy(c->tenants);
         peers_destroy(&c->peers);
         fabric_destroy(c->fabric);
@@ -147,6 +159,7 @@ reload_fabric(struct controller *c)
     }
     peers_configure(&c->peers, c->fabric);
     tenants_touch_all(c->tenants);
+    querier_touch_all(&c->querier);
     fabric_destroy(old);
 }
 
@@ -177,6 +190,7 @@ start_round(struct controller *c, bool bound)
 
     COVERAGE_INC(round_started);
     tenants_start_round(c->tenants, c->fabric);
+    querier_start_round(&c->querier);
     peers_start_round(&c->peers);
     return true;
 }
@@ -185,6 +199,7 @@ static void
 end_round(struct controller *c)
 {
     tenants_end_round(c->tenants);
+    querier_end_round(&c->querier);
     peers_end_round(&c->peers);
 
     /* If s-rules came free, handing them on is part of the same change. */
@@ -296,23 +311,28 @@ controller_format_status(const struct controller *c, struct ds *s)
 }
 
 void
-controller_run(struct controller *c, bool can_write)
+controller_run(struct controller *c, struct ovsdb_idl_txn *txn)
 {
     peers_run(&c->peers);
 
     c->fabric_stale |= fabric_has_changed(c);
     tenants_track(c->tenants);
+    querier_track(&c->querier);
     bindings_track(&c->peers, c->idl);
 
-    bool bound = bindings_save(&c->peers, c->idl, c->ports_by_name, can_write);
+    bool bound =
+        bindings_save(&c->peers, c->idl, c->ports_by_name, txn != NULL);
     while (advance(c, bound)) {
         continue;
     }
+    snooper_run(&c->querier);
+    querier_run(&c->querier);
 
     /* One transaction, so that an acknowledged change has its s-rules stored,
      * and the statuses are as fresh as cur_cfg. */
-    if (can_write) {
+    if (txn) {
         tenants_save(c->tenants);
+        learned_save(&c->querier.learned, txn);
         save_status(c);
     }
 }
@@ -321,6 +341,7 @@ void
 controller_wait(struct controller *c)
 {
     peers_wait(&c->peers);
+    querier_wait(&c->querier);
     if (c->step == STEP_DRAIN) {
         poll_timer_wait_until(c->drain_end);
     }

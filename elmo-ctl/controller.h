@@ -11,24 +11,28 @@
  *
  * Thread-safety: one thread. */
 
-#include <stdbool.h>
-
 struct ds;
 struct ovsdb_idl;
 struct ovsdb_idl_index;
+struct ovsdb_idl_txn;
 
-/* Sets up a new 'idl' for a controller.  Returns an index for it. */
-struct ovsdb_idl_index *controller_prepare_idl(struct ovsdb_idl *idl);
+struct indexes {
+    struct ovsdb_idl_index *ports_by_name;
+    struct ovsdb_idl_index *ports_by_tenant;
+    struct ovsdb_idl_index *groups_by_address;
+};
 
-struct controller *controller_create(struct ovsdb_idl *,
-                                     struct ovsdb_idl_index *);
+/* Sets up a new 'idl' for a controller. */
+struct indexes controller_prepare_idl(struct ovsdb_idl *idl);
+
+struct controller *controller_create(struct ovsdb_idl *, struct indexes);
 
 /* Closes all connections.  The switches keep their flows. */
 void controller_destroy(struct controller *);
 
-/* 'can_write' says that a transaction is open.  The caller clears the IDL's
- * tracked changes afterwards. */
-void controller_run(struct controller *, bool can_write);
+/* 'txn' is null if the database cannot be written just now.  The caller clears
+ * the IDL's tracked changes afterwards. */
+void controller_run(struct controller *, struct ovsdb_idl_txn *txn);
 void controller_wait(struct controller *);
 
 /* Reads every bridge again, and repairs what differs. */

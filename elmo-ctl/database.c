@@ -46,6 +46,30 @@ database_find_port(struct ovsdb_idl_index *by_name, const char *name)
     return port;
 }
 
+const struct elmorec_group *
+database_find_group(struct ovsdb_idl_index *index,
+                    const struct elmorec_tenant *tenant, const char *address)
+{
+    struct elmorec_group *key = elmorec_group_index_init_row(index);
+
+    elmorec_group_index_set_tenant(key, tenant);
+    elmorec_group_index_set_address(key, address);
+
+    const struct elmorec_group *group = elmorec_group_index_find(index, key);
+    elmorec_group_index_destroy_row(key);
+    return group;
+}
+
+void
+database_delete_group(const struct elmorec_group *group)
+{
+    elmorec_group_verify_senders(group);
+    elmorec_group_verify_receivers(group);
+    elmorec_group_verify_talkers(group);
+    elmorec_group_verify_listeners(group);
+    elmorec_group_delete(group);
+}
+
 void
 database_print_version(void)
 {

@@ -7,7 +7,9 @@
  *
  * Thread-safety: one thread. */
 
+struct elmorec_group;
 struct elmorec_port;
+struct elmorec_tenant;
 struct ovsdb_idl_index;
 
 /* Returns the remote to use if the command line names none: $ELMO_DB, or else
@@ -20,6 +22,14 @@ void database_check_remote(const char *remote);
 /* Returns the port called 'name', or null, from an index on that column. */
 const struct elmorec_port *database_find_port(struct ovsdb_idl_index *by_name,
                                               const char *name);
+
+/* Returns a group, or null, from an index on tenant and address. */
+const struct elmorec_group *database_find_group(struct ovsdb_idl_index *,
+                                                const struct elmorec_tenant *,
+                                                const char *address);
+
+/* Deletes 'group', unless its members change before the commit. */
+void database_delete_group(const struct elmorec_group *group);
 
 void database_print_version(void);
 

@@ -25,7 +25,7 @@ VLOG_DEFINE_THIS_MODULE(elmo_ctl);
 
 struct daemon {
     struct ovsdb_idl_loop db;
-    struct ovsdb_idl_index *index;
+    struct indexes indexes;
     struct controller *controller; /* Null while it does not have the lock. */
     bool exiting;
 };
@@ -157,7 +157,7 @@ follow_lock(struct daemon *daemon)
     } else if (!daemon->controller && ovsdb_idl_has_lock(idl)
                && ovsdb_idl_has_ever_connected(idl)) {
         VLOG_INFO("active");
-        daemon->controller = controller_create(idl, daemon->index);
+        daemon->controller = controller_create(idl, daemon->indexes);
     }
 }
 
@@ -169,7 +169,7 @@ run_once(struct daemon *daemon, struct unixctl_server *unixctl)
     follow_lock(daemon);
     if (daemon->controller) {
         controller_run(daemon->controller,
-                       txn && ovsdb_idl_has_lock(daemon->db.idl));
+                       ovsdb_idl_has_lock(daemon->db.idl) ? txn : NULL);
     }
     unixctl_server_run(unixctl);
 
@@ -207,7 +207,7 @@ main(int argc, char *argv[])
     unixctl_command_register("status", "", 0, 0, do_status, &daemon);
 
     daemon.db.idl = ovsdb_idl_create(remote, &elmorec_idl_class, true, true);
-    daemon.index = controller_prepare_idl(daemon.db.idl);
+    daemon.indexes = controller_prepare_idl(daemon.db.idl);
     ovsdb_idl_set_probe_interval(daemon.db.idl, DB_PROBE_MS);
     ovsdb_idl_set_lock(daemon.db.idl, "elmo_ctl");
     daemonize_complete();

@@ -11,6 +11,7 @@
 #include "openvswitch/hmap.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
+#include "openvswitch/ofp-meter.h"
 #include "openvswitch/ofp-monitor.h"
 #include "openvswitch/ofp-msgs.h"
 #include "openvswitch/ofp-port.h"
@@ -48,6 +49,9 @@ struct entry {
 
     uint8_t table_id;
     uint16_t priority;
+    uint16_t idle_timeout;
+    uint32_t meter_id; /* 0 for none. */
+    uint32_t meter_rate;
     uint16_t instructions_size;
     uint16_t match_size;
     void *instructions;
@@ -142,11 +146,13 @@ entry_get(struct flow_table *table, uint8_t table_id, uint16_t priority,
 }
 
 static uint64_t
-digest(const struct ofpbuf *instructions)
+digest(const struct ofpbuf *instructions, uint16_t idle_timeout,
+       uint32_t meter_rate)
 {
     ovs_u128 hash;
 
-    hash_bytes128(instructions->data, instructions->size, 0, &hash);
+    hash_bytes128(instructions->data, instructions->size,
+                  hash_2words(idle_timeout, meter_rate), &hash);
     return MAX(hash.u64.lo, ODD_FLOW + 1);
 }
 
@@ -216,7 +222,8 @@ flow_owner_clear(struct flow_owner *owner)
 /* Appends 'actions' to 'instructions'.  Returns false, and appends nothing, if
  * they cannot be encoded. */
 static bool
-encode_actions(const char *actions, struct ofpbuf *instructions)
+encode_actions(const char *actions, struct ofpbuf *instructions,
+               uint32_t *meter_id)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
     uint64_t stub[1024 / 8];
@@ -229,6 +236,7 @@ encode_actions(const char *actions, struct ofpbuf *instructions)
 
     char *error = ofpacts_parse_instructions(actions, &params);
     if (!error) {
+        *meter_id = ofpacts_get_meter(ofpacts.data, ofpacts.size);
         ofpacts_put_openflow_instructions(ofpacts.data, ofpacts.size,
                                           instructions, OFP13_VERSION);
     }
@@ -246,16 +254,19 @@ encode_actions(const char *actions, struct ofpbuf *instructions)
 
 void
 flow_table_want(struct flow_table *table, struct flow_owner *owner,
-                uint8_t table_id, uint16_t priority, const struct match *match,
-                const char *actions)
+                const struct flow_spec *spec)
 {
-    struct entry *e = entry_get(table, table_id, priority, match);
+    struct entry *e =
+        entry_get(table, spec->table_id, spec->priority, spec->match);
     uint64_t stub[1024 / 8];
     struct ofpbuf instructions = OFPBUF_STUB_INITIALIZER(stub);
 
-    set_oversize(e, !encode_actions(actions, &instructions));
+    set_oversize(e,
+                 !encode_actions(spec->actions, &instructions, &e->meter_id));
+    e->idle_timeout = spec->idle_timeout;
+    e->meter_rate = spec->meter_rate;
 
-    uint64_t wanted = digest(&instructions);
+    uint64_t wanted = digest(&instructions, e->idle_timeout, e->meter_rate);
     if (e->wanted != wanted) {
         e->wanted = wanted;
         set_instructions(e, &instructions);
@@ -290,6 +301,10 @@ flow_table_forget(struct flow_table *table)
 void
 flow_table_found(struct flow_table *table, const struct ofputil_flow_stats *fs)
 {
+    if (ntohll(fs->cookie) >> 56 == LEARNED_COOKIE >> 56) {
+        return;
+    }
+
     struct entry *e = entry_get(table, fs->table_id, fs->priority, &fs->match);
     uint64_t stub[1024 / 8];
     struct ofpbuf instructions = OFPBUF_STUB_INITIALIZER(stub);
@@ -297,10 +312,14 @@ flow_table_found(struct flow_table *table, const struct ofputil_flow_stats *fs)
     ofpacts_put_openflow_instructions(fs->ofpacts, fs->ofpacts_len,
                                       &instructions, OFP13_VERSION);
     e->foreign = (ntohll(fs->cookie) & FLOW_COOKIE_MASK) != FLOW_COOKIE;
-    e->present = !e->foreign && fs->flags & OFPUTIL_FF_SEND_FLOW_REM
-                         && !fs->idle_timeout && !fs->hard_timeout
-                     ? digest(&instructions)
-                     : ODD_FLOW;
+    e->present =
+        !e->foreign && fs->flags & OFPUTIL_FF_SEND_FLOW_REM
+                && !fs->hard_timeout
+            ? digest(&instructions, fs->idle_timeout, ntohll(fs->cookie))
+            : ODD_FLOW;
+    if (!is_wanted(e) && !e->foreign) {
+        e->meter_id = ofpacts_get_meter(fs->ofpacts, fs->ofpacts_len);
+    }
     ofpbuf_uninit(&instructions);
     entry_settle(e);
 }
@@ -327,10 +346,11 @@ encode_change(const struct entry *e)
 {
     bool put = is_wanted(e);
     struct ofp11_flow_mod fm = {
-        .cookie = htonll(FLOW_COOKIE),
+        .cookie = htonll(FLOW_COOKIE | e->meter_rate),
         .cookie_mask = htonll(put || e->foreign ? 0 : FLOW_COOKIE_MASK),
         .table_id = e->table_id,
         .command = put ? OFPFC_ADD : OFPFC_DELETE_STRICT,
+        .idle_timeout = htons(e->idle_timeout),
         .priority = htons(e->priority),
         .buffer_id = OVS_BE32_MAX,
         .out_port = ofputil_port_to_ofp11(OFPP_ANY),
@@ -349,26 +369,54 @@ encode_change(const struct entry *e)
     return msg;
 }
 
-struct ofpbuf *
-flow_table_next_change(struct flow_table *table, enum phase phase)
+static void
+append(struct ovs_list *msgs, struct ofpbuf *msg)
 {
-    if (!flow_table_has_changes(table, phase)) {
-        return NULL;
-    }
+    ovs_list_push_back(msgs, &msg->list_node);
+}
 
-    struct entry *e = CONTAINER_OF(ovs_list_front(&table->changes[phase]),
-                                   struct entry, change_node);
-    struct ofpbuf *msg = encode_change(e);
+static void
+append_meter_mod(struct ovs_list *msgs, const struct entry *e,
+                 enum ofp13_meter_mod_command command)
+{
+    struct ofputil_meter_band band = {
+        .type = OFPMBT13_DROP,
+        .rate = e->meter_rate,
+        .burst_size = e->meter_rate * METER_BURST_SECONDS,
+    };
+    struct ofputil_meter_mod mod = {
+        .command = command,
+        .meter = {e->meter_id, OFPMF13_PKTPS | OFPMF13_BURST | OFPMF13_STATS,
+                  command != OFPMC13_DELETE, &band},
+    };
 
-    if (is_wanted(e)) {
-        COVERAGE_INC(flow_put_sent);
-    } else {
-        COVERAGE_INC(flow_delete_sent);
+    if (e->meter_id) {
+        append(msgs, ofputil_encode_meter_mod(OFP13_VERSION, &mod));
     }
-    e->present = e->wanted;
-    e->foreign = false;
-    entry_settle(e);
-    return msg;
+}
+
+void
+flow_table_take_changes(struct flow_table *table, enum phase phase,
+                        struct ovs_list *msgs)
+{
+    struct entry *e;
+
+    LIST_FOR_EACH_SAFE (e, change_node, &table->changes[phase]) {
+        if (is_wanted(e)) {
+            /* The meter may have outlived an earlier flow, or not. */
+            COVERAGE_INC(flow_put_sent);
+            append_meter_mod(msgs, e, OFPMC13_ADD);
+            append_meter_mod(msgs, e, OFPMC13_MODIFY);
+            append(msgs, encode_change(e));
+        } else {
+            COVERAGE_INC(flow_delete_sent);
+            append(msgs, encode_change(e));
+            append_meter_mod(msgs, e, OFPMC13_DELETE);
+        }
+        e->present = e->wanted;
+        e->foreign = false;
+        entry_settle(e);
+    }
 }
 
 size_t

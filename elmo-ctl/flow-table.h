@@ -20,9 +20,15 @@ struct match;
 struct ofputil_flow_removed;
 struct ofputil_flow_stats;
 
-/* The top half of each flow's cookie spells "elmo". */
+/* The top half of each flow's cookie spells "elmo".  The bottom half is the
+ * rate of its meter, if any, so that a dump of the flows tells of the meters
+ * too. */
 #define FLOW_COOKIE UINT64_C(0x656c6d6f00000000)
 #define FLOW_COOKIE_MASK UINT64_C(0xffffffff00000000)
+
+/* Flows that our flows have learned carry this top byte, and are left alone.
+ */
+#define LEARNED_COOKIE UINT64_C(0xe100000000000000)
 
 /* The phases of make-before-break. */
 enum phase {
@@ -55,11 +61,25 @@ void flow_owner_commit(struct flow_owner *owner);
 /* Gives up all flows of 'owner', which may then be freed. */
 void flow_owner_clear(struct flow_owner *owner);
 
-/* Wants a flow for 'owner', with 'actions' in ovs-ofctl's syntax.  Actions too
- * long for OpenFlow become a drop, and count in flow_table_n_oversize(). */
+struct flow_spec {
+    uint8_t table_id;
+    uint16_t priority;
+    uint16_t idle_timeout;
+    const struct match *match;
+    const char *actions; /* In ovs-ofctl's syntax. */
+
+    /* If 'actions' have a meter, it is this flow's alone, and comes and goes
+     * with it.  This is its rate in packets a second. */
+    uint32_t meter_rate;
+};
+
+/* A meter lets through this many seconds' worth at once. */
+#define METER_BURST_SECONDS 5
+
+/* Wants a flow for 'owner'.  Actions too long for OpenFlow become a drop, and
+ * count in flow_table_n_oversize(). */
 void flow_table_want(struct flow_table *, struct flow_owner *owner,
-                     uint8_t table_id, uint16_t priority, const struct match *,
-                     const char *actions);
+                     const struct flow_spec *);
 
 /* What is. */
 
@@ -72,9 +92,9 @@ void flow_table_lost(struct flow_table *, const struct ofputil_flow_removed *);
 
 bool flow_table_has_changes(const struct flow_table *, enum phase);
 
-/* Returns the next message of 'phase', and takes it as done.  Returns null if
- * there is none. */
-struct ofpbuf *flow_table_next_change(struct flow_table *, enum phase phase);
+/* Appends the messages of 'phase' to 'msgs', and takes them as done. */
+void flow_table_take_changes(struct flow_table *, enum phase phase,
+                             struct ovs_list *msgs);
 
 size_t flow_table_count(const struct flow_table *);
 size_t flow_table_n_oversize(const struct flow_table *);

@@ -250,6 +250,21 @@ peers_have_work(const struct peers *peers)
     return false;
 }
 
+bool
+peers_have_news_of_hosts(const struct peers *peers)
+{
+    struct shash_node *node;
+
+    SHASH_FOR_EACH (node, &peers->by_name) {
+        const struct peer *peer = node->data;
+
+        if (peer->vswitch && bridge_has_news(peer->bridge)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void
 state_flows(struct peer *peer, const struct elmo_settings *settings)
 {
@@ -261,8 +276,7 @@ state_flows(struct peer *peer, const struct elmo_settings *settings)
         if (!p) {
             return;
         }
-        pipeline_guest_bridge(&peer->owner, peer->bridge, p->tunnel,
-                              p->guest_patch);
+        pipeline_guest_bridge(&peer->owner, peer->bridge, peer->device, p);
         pipeline_underlay(&peer->owner, peer->underlay, settings, peer->device,
                           p->underlay_patch);
     }

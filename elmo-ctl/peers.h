@@ -49,6 +49,9 @@ bool peers_are_loading(const struct peers *, bool only_new);
 /* Returns true if there is a reason to start a round. */
 bool peers_have_work(const struct peers *);
 
+/* Returns true if some br-elmo has been read anew. */
+bool peers_have_news_of_hosts(const struct peers *);
+
 /* A round. */
 void peers_start_round(struct peers *);
 bool peers_have_changes(const struct peers *, enum phase);

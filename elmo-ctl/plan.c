@@ -34,11 +34,49 @@ parse_group_address(const char *text, struct in6_addr *address,
     return NULL;
 }
 
+static char *
+check_stored_address(const struct elmorec_group *group,
+                     struct in6_addr *address)
+{
+    char canonical[INET6_ADDRSTRLEN];
+    char *error = parse_group_address(group->address, address, canonical);
+
+    /* Two spellings would get past the table's unique index. */
+    if (!error && strcmp(canonical, group->address)) {
+        error = xasprintf("group %s must be written as %s", group->address,
+                          canonical);
+    }
+    return error;
+}
+
+bool
+stored_group_address(const struct elmorec_group *group,
+                     struct in6_addr *address)
+{
+    char *error = check_stored_address(group, address);
+    bool usable = !error;
+
+    free(error);
+    return usable;
+}
+
+bool
+port_is_router(const struct elmorec_port *port)
+{
+    for (size_t i = 0; port->tenant && i < port->tenant->n_routers; i++) {
+        if (port->tenant->routers[i] == port) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Adds a member on the host 'row', if that is managed or not as 'ofport'
  * implies. */
 static void
 add_member(struct members *members, const struct fabric *fabric,
-           const struct elmorec_host *row, ofp_port_t ofport)
+           const struct elmorec_host *row, ofp_port_t ofport,
+           const char *learned)
 {
     const struct device *host = fabric_find(fabric, &row->header_.uuid);
 
@@ -49,19 +87,19 @@ add_member(struct members *members, const struct fabric *fabric,
         members->at =
             x2nrealloc(members->at, &members->allocated, sizeof *members->at);
     }
-    members->at[members->n++] = (struct member){host, ofport};
+    members->at[members->n++] = (struct member){host, ofport, learned};
 }
 
 void
 members_add(struct members *members, const struct fabric *fabric,
-            const struct elmorec_port *port)
+            const struct elmorec_port *port, const char *learned)
 {
     for (size_t i = 0; i < port->n_bindings; i++) {
         add_member(members, fabric, port->key_bindings[i],
-                   u16_to_ofp(port->value_bindings[i]));
+                   u16_to_ofp(port->value_bindings[i]), learned);
     }
     if (port->host) {
-        add_member(members, fabric, port->host, OFPP_NONE);
+        add_member(members, fabric, port->host, OFPP_NONE, learned);
     }
 }
 
@@ -81,35 +119,57 @@ compare_members(const void *a_, const void *b_)
 {
     const struct member *a = a_, *b = b_;
 
-    return a->host != b->host ? compare_names(a->host->name, b->host->name)
-                              : ofp_to_u16(a->ofport) - ofp_to_u16(b->ofport);
+    if (a->host != b->host) {
+        return compare_names(a->host->name, b->host->name);
+    }
+    return a->ofport != b->ofport
+               ? ofp_to_u16(a->ofport) - ofp_to_u16(b->ofport)
+               : !b->learned - !a->learned;
 }
 
+/* Sorts 'members'.  Of a port that is both, only the static member stays. */
 static void
-load_members(struct members *members, const struct fabric *fabric,
-             const struct elmorec_group *group, bool senders)
+sort_members(struct members *members, bool keep_unmanaged)
 {
-    struct elmorec_port **ports = senders ? group->senders : group->receivers;
-    size_t n = senders ? group->n_senders : group->n_receivers;
+    size_t n = 0;
 
-    for (size_t i = 0; i < n; i++) {
-        /* The schema cannot keep another tenant's port out of a group. */
-        if (ports[i]->tenant == group->tenant) {
-            members_add(members, fabric, ports[i]);
-        }
-        if (senders && members->n
-            && members->at[members->n - 1].ofport == OFPP_NONE) {
-            members->n--;
-        }
-    }
     if (members->n) {
         qsort(members->at, members->n, sizeof *members->at, compare_members);
     }
+    for (size_t i = 0; i < members->n; i++) {
+        const struct member *m = &members->at[i];
+        bool repeats = n && m->host == members->at[n - 1].host
+                       && m->ofport == members->at[n - 1].ofport;
+
+        if (!repeats && (keep_unmanaged || m->ofport != OFPP_NONE)) {
+            members->at[n++] = *m;
+        }
+    }
+    members->n = n;
 }
 
+/* 'filters' may be null, to have 'learned' apply to all of 'ports'. */
+static void
+add_ports(struct members *members, const struct fabric *fabric,
+          const struct elmorec_tenant *tenant, struct elmorec_port **ports,
+          size_t n, char **filters, const char *learned)
+{
+    for (size_t i = 0; i < n; i++) {
+        /* The schema cannot keep another tenant's port out of a group. */
+        if (ports[i]->tenant == tenant) {
+            members_add(members, fabric, ports[i],
+                        filters ? filters[i] : learned);
+        }
+    }
+}
+
+/* Puts the members in order too. */
 static void
 build_tree(struct plan *plan, const struct fabric *fabric)
 {
+    sort_members(&plan->senders, false);
+    sort_members(&plan->receivers, true);
+
     const struct members *receivers = &plan->receivers;
     struct elmo_place *places = xmalloc(receivers->n * sizeof *places);
     size_t n = 0;
@@ -127,24 +187,47 @@ char *
 plan_load(struct plan *plan, const struct fabric *fabric,
           const struct elmorec_group *group)
 {
-    char canonical[INET6_ADDRSTRLEN];
-    char *error =
-        parse_group_address(group->address, &plan->address, canonical);
+    const struct elmorec_tenant *t = group->tenant;
+    struct members *senders = &plan->senders, *receivers = &plan->receivers;
+    char *error = check_stored_address(group, &plan->address);
 
-    /* Two spellings would get past the table's unique index. */
-    if (!error && strcmp(canonical, group->address)) {
-        error = xasprintf("group %s must be written as %s", group->address,
-                          canonical);
-    }
-
-    plan->senders.n = plan->receivers.n = 0;
-    if (!error && group->tenant) {
-        plan->vni = group->tenant->vni;
-        load_members(&plan->senders, fabric, group, true);
-        load_members(&plan->receivers, fabric, group, false);
+    senders->n = receivers->n = 0;
+    if (!error && t) {
+        plan->vni = t->vni;
+        add_ports(senders, fabric, t, group->senders, group->n_senders, NULL,
+                  NULL);
+        add_ports(senders, fabric, t, group->talkers, group->n_talkers, NULL,
+                  "");
+        add_ports(receivers, fabric, t, group->receivers, group->n_receivers,
+                  NULL, NULL);
+        add_ports(receivers, fabric, t, group->key_listeners,
+                  group->n_listeners, group->value_listeners, NULL);
+        add_ports(receivers, fabric, t, t->routers, t->n_routers, NULL, NULL);
     }
     build_tree(plan, fabric);
     return error;
+}
+
+void
+plan_load_tenant(struct plan *plan, const struct fabric *fabric,
+                 const struct elmorec_tenant *tenant,
+                 struct ovsdb_idl_index *ports_by_tenant)
+{
+    struct elmorec_port *key = elmorec_port_index_init_row(ports_by_tenant);
+    const struct elmorec_port *port;
+
+    plan->vni = tenant->vni;
+    plan->address = in6addr_any;
+    plan->senders.n = plan->receivers.n = 0;
+
+    elmorec_port_index_set_tenant(key, tenant);
+    ELMOREC_PORT_FOR_EACH_EQUAL (port, key, ports_by_tenant) {
+        members_add(&plan->senders, fabric, port, NULL);
+        members_add(&plan->receivers, fabric, port,
+                    port_is_router(port) ? NULL : "");
+    }
+    elmorec_port_index_destroy_row(key);
+    build_tree(plan, fabric);
 }
 
 void

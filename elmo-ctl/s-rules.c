@@ -305,15 +305,58 @@ s_rules_next_in_queue(struct s_rules *sr)
 
 /* The database. */
 
+struct stored {
+    const char *address;
+    int64_t *leaves, *pods;
+    size_t n_leaves, n_pods;
+};
+
+static bool
+is_group(const struct ovsdb_idl_row *row)
+{
+    return row->table->class_ == &elmorec_table_group;
+}
+
+static struct stored
+read_row(const struct ovsdb_idl_row *row)
+{
+    const struct elmorec_tenant *t = (const void *) row;
+    const struct elmorec_group *g = (const void *) row;
+
+    return is_group(row) ? (struct stored){g->outer_address, g->s_rule_leaves,
+                                           g->s_rule_pods, g->n_s_rule_leaves,
+                                           g->n_s_rule_pods}
+                         : (struct stored){t->outer_address, t->s_rule_leaves,
+                                           t->s_rule_pods, t->n_s_rule_leaves,
+                                           t->n_s_rule_pods};
+}
+
+static void
+write_row(const struct ovsdb_idl_row *row, struct stored s)
+{
+    const struct elmorec_tenant *t = (const void *) row;
+    const struct elmorec_group *g = (const void *) row;
+
+    if (is_group(row)) {
+        elmorec_group_set_outer_address(g, s.address);
+        elmorec_group_set_s_rule_leaves(g, s.leaves, s.n_leaves);
+        elmorec_group_set_s_rule_pods(g, s.pods, s.n_pods);
+    } else {
+        elmorec_tenant_set_outer_address(t, s.address);
+        elmorec_tenant_set_s_rule_leaves(t, s.leaves, s.n_leaves);
+        elmorec_tenant_set_s_rule_pods(t, s.pods, s.n_pods);
+    }
+}
+
 void
 claim_restore(struct s_rules *sr, struct claim *claim,
-              const struct elmorec_group *group)
+              const struct ovsdb_idl_row *row)
 {
-    size_t n = group->n_s_rule_leaves + group->n_s_rule_pods;
+    struct stored stored = read_row(row);
+    size_t n = stored.n_leaves + stored.n_pods;
     ovs_be32 address;
 
-    if (!n || !group->outer_address
-        || !ip_parse(group->outer_address, &address)
+    if (!n || !stored.address || !ip_parse(stored.address, &address)
         || !ip_is_multicast(address) || find_address(sr, ntohl(address))) {
         return;
     }
@@ -321,11 +364,11 @@ claim_restore(struct s_rules *sr, struct claim *claim,
     sr->last_address = MAX(sr->last_address, claim->address);
 
     struct slot_list list = {xcalloc(n, sizeof *list.keys), 0};
-    for (size_t i = 0; i < group->n_s_rule_leaves; i++) {
-        list.keys[list.n++] = SLOT_KEY(ELMO_LEAF, group->s_rule_leaves[i]);
+    for (size_t i = 0; i < stored.n_leaves; i++) {
+        list.keys[list.n++] = SLOT_KEY(ELMO_LEAF, stored.leaves[i]);
     }
-    for (size_t i = 0; i < group->n_s_rule_pods; i++) {
-        list.keys[list.n++] = SLOT_KEY(ELMO_SPINE, group->s_rule_pods[i]);
+    for (size_t i = 0; i < stored.n_pods; i++) {
+        list.keys[list.n++] = SLOT_KEY(ELMO_SPINE, stored.pods[i]);
     }
     hold(sr, claim, list);
 }
@@ -337,8 +380,9 @@ same_ids(const int64_t a[], size_t n_a, const int64_t b[], size_t n_b)
 }
 
 bool
-claim_save(const struct claim *claim, const struct elmorec_group *group)
+claim_save(const struct claim *claim, const struct ovsdb_idl_row *row)
 {
+    struct stored stored = read_row(row);
     size_t n = claim->held.n, n_leaves = 0;
     int64_t *ids = xcalloc(n, sizeof *ids);
     char *address = claim->address
@@ -351,15 +395,13 @@ claim_save(const struct claim *claim, const struct elmorec_group *group)
         n_leaves += claim->held.keys[i] >> 16 == ELMO_LEAF;
     }
 
-    bool saved = nullable_string_is_equal(address, group->outer_address)
-                 && same_ids(ids, n_leaves, group->s_rule_leaves,
-                             group->n_s_rule_leaves)
-                 && same_ids(ids + n_leaves, n - n_leaves, group->s_rule_pods,
-                             group->n_s_rule_pods);
+    bool saved =
+        nullable_string_is_equal(address, stored.address)
+        && same_ids(ids, n_leaves, stored.leaves, stored.n_leaves)
+        && same_ids(ids + n_leaves, n - n_leaves, stored.pods, stored.n_pods);
     if (!saved) {
-        elmorec_group_set_outer_address(group, address);
-        elmorec_group_set_s_rule_leaves(group, ids, n_leaves);
-        elmorec_group_set_s_rule_pods(group, ids + n_leaves, n - n_leaves);
+        write_row(row, (struct stored){address, ids, ids + n_leaves, n_leaves,
+                                       n - n_leaves});
     }
     free(address);
     free(ids);

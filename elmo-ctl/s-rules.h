@@ -18,7 +18,7 @@
 
 struct elmo_settings;
 struct elmo_tree;
-struct elmorec_group;
+struct ovsdb_idl_row;
 
 struct slot_list {
     uint32_t *keys;
@@ -56,11 +56,13 @@ void s_rules_reclaim(struct s_rules *);
  * leaves its queues when it is encoded again. */
 struct claim *s_rules_next_in_queue(struct s_rules *);
 
-/* Makes an empty 'claim' hold what the database has for 'group'. */
-void claim_restore(struct s_rules *, struct claim *claim,
-                   const struct elmorec_group *group);
+/* 'row' is of the Group table or, for a flood tree, of the Tenant table. */
 
-/* Returns true if 'group' has 'claim' stored.  If not, writes it. */
-bool claim_save(const struct claim *claim, const struct elmorec_group *group);
+/* Makes an empty 'claim' hold what 'row' has stored. */
+void claim_restore(struct s_rules *, struct claim *claim,
+                   const struct ovsdb_idl_row *row);
+
+/* Returns true if 'row' has 'claim' stored.  If not, writes it. */
+bool claim_save(const struct claim *claim, const struct ovsdb_idl_row *row);
 
 #endif /* s-rules.h */

@@ -20,28 +20,42 @@ VLOG_DEFINE_THIS_MODULE(tenants);
 
 COVERAGE_DEFINE(group_encoded);
 
-/* What is kept for a Port or Group row. */
+/* What is kept for a Tenant, Port or Group row. */
 struct record {
     struct hmap_node node;
     struct uuid uuid;
     struct flow_owner owner;
-    struct claim claim; /* For a group. */
+    struct claim claim; /* For a group, or a tenant's flood tree. */
+    struct uuid tenant; /* For a port: the one whose flood tree it is in. */
 };
 
 struct tenants {
     const struct ovsdb_idl *idl;
+    struct ovsdb_idl_index *ports_by_tenant;
     struct hmap records;
     struct s_rules *s_rules;
 
     bool all_touched;
     struct uuidset touched;
-    struct uuidset unsaved; /* Groups whose claims may not be stored. */
+    struct uuidset unsaved; /* Rows whose claims may not be stored. */
 
     /* Working space. */
     struct plan plan;
     struct members places;
     struct ofpbuf headers;
 };
+
+/* Returns the Group or Tenant row 'uuid', or null. */
+static const struct ovsdb_idl_row *
+find_claimant(const struct tenants *t, const struct uuid *uuid)
+{
+    const struct ovsdb_idl_row *row =
+        ovsdb_idl_get_row_for_uuid(t->idl, &elmorec_table_group, uuid);
+
+    return row ? row
+               : ovsdb_idl_get_row_for_uuid(t->idl, &elmorec_table_tenant,
+                                            uuid);
+}
 
 static struct record *
 get_record(struct tenants *t, const struct uuid *uuid)
@@ -59,10 +73,9 @@ get_record(struct tenants *t, const struct uuid *uuid)
     flow_owner_init(&r->owner);
     hmap_insert(&t->records, &r->node, uuid_hash(uuid));
 
-    const struct elmorec_group *group =
-        elmorec_group_get_for_uuid(t->idl, uuid);
-    if (group) {
-        claim_restore(t->s_rules, &r->claim, group);
+    const struct ovsdb_idl_row *row = find_claimant(t, uuid);
+    if (row) {
+        claim_restore(t->s_rules, &r->claim, row);
     }
     return r;
 }
@@ -78,11 +91,13 @@ record_destroy(struct tenants *t, struct record *r)
 }
 
 struct tenants *
-tenants_create(const struct ovsdb_idl *idl)
+tenants_create(const struct ovsdb_idl *idl,
+               struct ovsdb_idl_index *ports_by_tenant)
 {
     struct tenants *t = xzalloc(sizeof *t);
 
     t->idl = idl;
+    t->ports_by_tenant = ports_by_tenant;
     hmap_init(&t->records);
     t->s_rules = s_rules_create();
     uuidset_init(&t->touched);
@@ -117,13 +132,13 @@ state_port(struct tenants *t, struct record *r, const struct fabric *fabric,
            const struct elmorec_port *port)
 {
     t->places.n = 0;
-    members_add(&t->places, fabric, port);
+    members_add(&t->places, fabric, port, NULL);
     for (size_t i = 0; i < t->places.n; i++) {
         const struct member *m = &t->places.at[i];
 
         if (m->host->peer && port->tenant) {
-            pipeline_port(&r->owner, m->host->peer->bridge, m->ofport,
-                          port->tenant->vni);
+            pipeline_port(&r->owner, m->host->peer->bridge, &fabric->settings,
+                          m->ofport, port->tenant->vni);
         }
     }
 }
@@ -167,32 +182,62 @@ state_receivers(struct record *r, const struct plan *plan)
     }
 }
 
+/* Returns how long the header for the 'n' 'senders' of a host may be idle. */
+static uint16_t
+idle_timeout(const struct elmo_settings *settings,
+             const struct member senders[], size_t n)
+{
+    while (n && senders[n - 1].learned) {
+        n--;
+    }
+    return n ? 0 : settings->sender_timeout;
+}
+
 /* Returns true if some sender has to split the tree. */
 static bool
-state_senders(struct tenants *t, struct record *r, uint32_t outer_address)
+state_senders(struct tenants *t, struct record *r,
+              const struct elmo_settings *settings)
 {
     const struct plan *plan = &t->plan;
-    const struct device *last_host = NULL;
+    uint32_t address =
+        r->claim.address
+            ? r->claim.address
+            : elmo_tenant_address(&settings->tenant_range, plan->vni);
     bool split = false;
 
-    for (size_t i = 0; i < plan->senders.n; i++) {
-        const struct device *host = plan->senders.at[i].host;
-        struct bridge *bridge = host->peer->bridge;
+    for (size_t i = 0, n; i < plan->senders.n; i += n) {
+        const struct member *senders = &plan->senders.at[i];
+        const struct device *host = senders->host;
 
-        pipeline_sender(&r->owner, bridge, plan, plan->senders.at[i].ofport);
-        if (host == last_host || !host->n_links) {
-            continue;
-        }
-        last_host = host;
-
+        n = members_on_host(&plan->senders, i);
         ofpbuf_clear(&t->headers);
-        split |= elmo_headers(plan->tree, host->place, &t->headers) > 1;
-        if (t->headers.size) {
-            pipeline_headers(&r->owner, bridge, plan, host, outer_address,
-                             &t->headers);
+        if (host->n_links) {
+            split |= elmo_headers(plan->tree, host->place, &t->headers) > 1;
         }
+
+        /* With no header, the flow keeps the traffic off the flood tree. */
+        pipeline_headers(&r->owner, host->peer->bridge, plan, host, address,
+                         &t->headers, idle_timeout(settings, senders, n));
     }
     return split;
+}
+
+static void
+state_plan(struct tenants *t, struct record *r, const struct fabric *fabric)
+{
+    const struct elmo_settings *settings = &fabric->settings;
+
+    COVERAGE_INC(group_encoded);
+    s_rules_encode(t->s_rules, &r->claim, t->plan.tree);
+    uuidset_insert(&t->unsaved, &r->uuid);
+    state_s_rules(r, fabric, t->plan.tree);
+    state_receivers(r, &t->plan);
+
+    /* A refused s-rule is worth waiting for if it cost a split or, as it
+     * always does in the shared encoding, a default p-rule. */
+    if (state_senders(t, r, settings) || settings->encoding == ELMO_SHARED) {
+        s_rules_queue(t->s_rules, &r->claim);
+    }
 }
 
 static void
@@ -200,28 +245,13 @@ state_group(struct tenants *t, struct record *r, const struct fabric *fabric,
             const struct elmorec_group *group)
 {
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
-    const struct elmo_settings *settings = &fabric->settings;
-    struct plan *plan = &t->plan;
+    char *error = plan_load(&t->plan, fabric, group);
 
-    char *error = plan_load(plan, fabric, group);
     if (error) {
         VLOG_WARN_RL(&rl, "ignoring a group: %s", error);
         free(error);
     }
-
-    COVERAGE_INC(group_encoded);
-    s_rules_encode(t->s_rules, &r->claim, plan->tree);
-    uuidset_insert(&t->unsaved, &r->uuid);
-    state_s_rules(r, fabric, plan->tree);
-    state_receivers(r, plan);
-
-    /* A refused s-rule is worth waiting for if it cost a split or, as it
-     * always does in the shared encoding, a default p-rule. */
-    uint32_t tenant = elmo_tenant_address(&settings->tenant_range, plan->vni);
-    if (state_senders(t, r, r->claim.address ? r->claim.address : tenant)
-        || settings->encoding == ELMO_SHARED) {
-        s_rules_queue(t->s_rules, &r->claim);
-    }
+    state_plan(t, r, fabric);
 }
 
 static void
@@ -231,8 +261,13 @@ state_record(struct tenants *t, struct record *r, const struct fabric *fabric)
         elmorec_port_get_for_uuid(t->idl, &r->uuid);
     const struct elmorec_group *group =
         elmorec_group_get_for_uuid(t->idl, &r->uuid);
+    const struct elmorec_tenant *tenant =
+        elmorec_tenant_get_for_uuid(t->idl, &r->uuid);
 
-    if (port) {
+    if (tenant) {
+        plan_load_tenant(&t->plan, fabric, tenant, t->ports_by_tenant);
+        state_plan(t, r, fabric);
+    } else if (port) {
         state_port(t, r, fabric, port);
     } else if (group) {
         state_group(t, r, fabric, group);
@@ -250,8 +285,12 @@ tenants_track(struct tenants *t)
 {
     const struct elmorec_group *group;
     const struct elmorec_port *port;
+    const struct elmorec_tenant *tenant;
 
     /* A change to a row also shows on the rows that refer to it. */
+    ELMOREC_TENANT_FOR_EACH_TRACKED (tenant, t->idl) {
+        uuidset_insert(&t->touched, &tenant->header_.uuid);
+    }
     ELMOREC_PORT_FOR_EACH_TRACKED (port, t->idl) {
         uuidset_insert(&t->touched, &port->header_.uuid);
     }
@@ -271,10 +310,14 @@ list_all_rows(struct tenants *t)
 {
     const struct elmorec_group *group;
     const struct elmorec_port *port;
+    const struct elmorec_tenant *tenant;
     const struct record *r;
 
     HMAP_FOR_EACH (r, node, &t->records) {
         uuidset_insert(&t->touched, &r->uuid);
+    }
+    ELMOREC_TENANT_FOR_EACH (tenant, t->idl) {
+        uuidset_insert(&t->touched, &tenant->header_.uuid);
     }
     ELMOREC_PORT_FOR_EACH (port, t->idl) {
         uuidset_insert(&t->touched, &port->header_.uuid);
@@ -306,6 +349,29 @@ reset_set(struct uuidset *set)
     uuidset_init(set);
 }
 
+/* A change to a port changes the flood trees that it was in and is in. */
+static void
+touch_flood_trees(struct tenants *t)
+{
+    struct uuid *rows = uuidset_array(&t->touched);
+    size_t n = uuidset_count(&t->touched);
+
+    for (size_t i = 0; i < n; i++) {
+        const struct elmorec_port *port =
+            elmorec_port_get_for_uuid(t->idl, &rows[i]);
+        struct record *r = get_record(t, &rows[i]);
+
+        if (!uuid_is_zero(&r->tenant)) {
+            uuidset_insert(&t->touched, &r->tenant);
+        }
+        if (port && port->tenant) {
+            r->tenant = port->tenant->header_.uuid;
+            uuidset_insert(&t->touched, &r->tenant);
+        }
+    }
+    free(rows);
+}
+
 void
 tenants_start_round(struct tenants *t, const struct fabric *fabric)
 {
@@ -318,10 +384,9 @@ tenants_start_round(struct tenants *t, const struct fabric *fabric)
         t->all_touched = false;
     }
 
-    /* After a restart, all stored s-rules are claimed before any new one. */
-    UUIDSET_FOR_EACH (node, &t->touched) {
-        get_record(t, &node->uuid);
-    }
+    /* This makes all records, so that after a restart the stored s-rules are
+     * claimed before any new one. */
+    touch_flood_trees(t);
     UUIDSET_FOR_EACH (node, &t->touched) {
         state_record(t, get_record(t, &node->uuid), fabric);
     }
@@ -346,10 +411,9 @@ tenants_save(struct tenants *t)
     /* A group stays until the database is seen to agree, so a failed
      * transaction loses nothing. */
     UUIDSET_FOR_EACH_SAFE (node, &t->unsaved) {
-        const struct elmorec_group *group =
-            elmorec_group_get_for_uuid(t->idl, &node->uuid);
+        const struct ovsdb_idl_row *row = find_claimant(t, &node->uuid);
 
-        if (!group || claim_save(&get_record(t, &node->uuid)->claim, group)) {
+        if (!row || claim_save(&get_record(t, &node->uuid)->claim, row)) {
             uuidset_delete(&t->unsaved, node);
         }
     }

@@ -3,7 +3,8 @@
 #ifndef TENANTS_H
 #define TENANTS_H 1
 
-/* Works out the flows of the tenants' ports and groups, one row at a time.
+/* Works out the flows of the tenants, their ports and groups, one row at a
+ * time.
  *
  * Rows are remembered by UUID only, since a new connection to the database
  * replaces them all without notice.
@@ -14,8 +15,10 @@
 
 struct fabric;
 struct ovsdb_idl;
+struct ovsdb_idl_index;
 
-struct tenants *tenants_create(const struct ovsdb_idl *);
+struct tenants *tenants_create(const struct ovsdb_idl *,
+                               struct ovsdb_idl_index *ports_by_tenant);
 void tenants_destroy(struct tenants *);
 
 /* Notes the rows that the database's tracked changes touch. */

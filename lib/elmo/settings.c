@@ -115,12 +115,33 @@ static const struct key keys[] = {
     {{"group-range", "239.128.0.0/9",
       "outer addresses of groups with s-rules"},
      RANGE(group_range)},
+    {{"query-interval", "125", "seconds between IGMP and MLD queries"},
+     NUMBER(query_interval, 1, 31744)},
+    {{"sender-timeout", "300", "seconds until an idle sender is forgotten"},
+     NUMBER(sender_timeout, 1, UINT16_MAX)},
+    {{"tenant-groups", "100000", "most learned groups in a tenant"},
+     NUMBER(tenant_groups, 0, INT32_MAX)},
+    {{"port-groups", "4096", "most learned groups on a port"},
+     NUMBER(port_groups, 0, INT32_MAX)},
+    {{"filter-sources", "256", "most sources in a port's filter for a group"},
+     NUMBER(filter_sources, 0, 4096)},
+    {{"control-rate", "1000",
+      "most IGMP and MLD packets a second from a port"},
+     NUMBER(control_rate, 1, 100000)},
 };
 
 const struct elmo_key *
 elmo_key_at(size_t i)
 {
     return i < ARRAY_SIZE(keys) ? &keys[i].up : NULL;
+}
+
+const struct elmo_key *
+elmo_encoder_key_at(size_t i)
+{
+    size_t end = offsetof(struct elmo_settings, query_interval);
+
+    return i < ARRAY_SIZE(keys) && keys[i].offset < end ? &keys[i].up : NULL;
 }
 
 static char *

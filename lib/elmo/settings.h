@@ -31,6 +31,14 @@ struct elmo_settings {
     unsigned int guest_mtu;
     struct elmo_range tenant_range; /* For groups without s-rules. */
     struct elmo_range group_range;  /* For groups with s-rules. */
+
+    /* For the controller alone. */
+    unsigned int query_interval; /* In seconds. */
+    unsigned int sender_timeout; /* In seconds. */
+    unsigned int tenant_groups;
+    unsigned int port_groups;
+    unsigned int filter_sources;
+    unsigned int control_rate; /* In packets a second. */
 };
 
 struct elmo_key {
@@ -41,6 +49,9 @@ struct elmo_key {
 
 /* Returns the 'i'th key, or null after the last. */
 const struct elmo_key *elmo_key_at(size_t i);
+
+/* The same, without the keys that are for the controller alone. */
+const struct elmo_key *elmo_encoder_key_at(size_t i);
 
 /* Gives every key its default. */
 void elmo_settings_init(struct elmo_settings *);

@@ -204,16 +204,11 @@ const struct elmorec_group *
 find_group(struct ctl_context *ctx, const struct elmorec_tenant *tenant,
            const char *address, enum need need)
 {
-    struct ovsdb_idl_index *index = cli_cast(ctx)->groups;
-    struct elmorec_group *key = elmorec_group_index_init_row(index);
     char *name = xasprintf("%s in tenant %s", address, tenant->name);
-
-    elmorec_group_index_set_tenant(key, tenant);
-    elmorec_group_index_set_address(key, address);
-
     const struct elmorec_group *group = check_found(
-        ctx, elmorec_group_index_find(index, key), "group", name, need);
-    elmorec_group_index_destroy_row(key);
+        ctx, database_find_group(cli_cast(ctx)->groups, tenant, address),
+        "group", name, need);
+
     free(name);
     return group;
 }

@@ -118,9 +118,18 @@ void put_list(struct ctl_context *, struct svec *); /* Sorts and empties it. */
 void delete_cables(const struct ctl_context *, const void *device);
 
 /* Takes 'port' out of 'group', and deletes the group if it is then empty.
- * Returns false if 'port' was not a member. */
+ * Returns false if 'port' was not a static member. */
 bool leave_group(const struct elmorec_group *group,
                  const struct elmorec_port *port);
+
+/* Returns true if 'port' is among the 'n' 'ports'. */
+bool has_port(struct elmorec_port *const ports[], size_t n,
+              const struct elmorec_port *port);
+
+/* Returns a copy of the '*n' 'ports' with 'port' added if it is not among
+ * them, and otherwise removed, and updates '*n'.  The caller must free it. */
+struct elmorec_port **toggle_port(struct elmorec_port *const ports[],
+                                  size_t *n, const struct elmorec_port *port);
 
 /* Adds the names of the hosts that 'port' is on to 'names'. */
 void list_hosts(const struct elmorec_port *port, struct svec *names);

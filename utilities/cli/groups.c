@@ -5,7 +5,9 @@
 #include <config.h>
 
 #include "cli.h"
+#include "elmo-ctl/database.h"
 #include "elmo-ctl/fabric.h"
+#include "elmo-ctl/listener.h"
 #include "elmo-ctl/plan.h"
 #include "openvswitch/ofpbuf.h"
 #include "packets.h"
@@ -24,8 +26,8 @@ canonical_address(const char *text, char canonical[INET6_ADDRSTRLEN])
 
 /* Members. */
 
-static bool
-contains(struct elmorec_port *const ports[], size_t n,
+bool
+has_port(struct elmorec_port *const ports[], size_t n,
          const struct elmorec_port *port)
 {
     while (n--) {
@@ -39,54 +41,52 @@ contains(struct elmorec_port *const ports[], size_t n,
 static bool
 sends(const struct elmorec_group *group, const struct elmorec_port *port)
 {
-    return contains(group->senders, group->n_senders, port);
+    return has_port(group->senders, group->n_senders, port);
 }
 
 static bool
 receives(const struct elmorec_group *group, const struct elmorec_port *port)
 {
-    return contains(group->receivers, group->n_receivers, port);
+    return has_port(group->receivers, group->n_receivers, port);
 }
 
-/* Adds 'port' to the senders or receivers of 'group' if it is not among them,
- * and otherwise removes it. */
-static void
-toggle(const struct elmorec_group *group, const struct elmorec_port *port,
-       bool as_sender)
+struct elmorec_port **
+toggle_port(struct elmorec_port *const old[], size_t *n,
+            const struct elmorec_port *port)
 {
-    struct elmorec_port **old = as_sender ? group->senders : group->receivers;
-    size_t n_old = as_sender ? group->n_senders : group->n_receivers;
+    size_t n_old = *n;
     struct elmorec_port **ports = xcalloc(n_old + 1, sizeof *ports);
-    size_t n = 0;
 
+    *n = 0;
     for (size_t i = 0; i < n_old; i++) {
         if (old[i] != port) {
-            ports[n++] = old[i];
+            ports[(*n)++] = old[i];
         }
     }
-    if (n == n_old) {
-        ports[n++] = CONST_CAST(struct elmorec_port *, port);
+    if (*n == n_old) {
+        ports[(*n)++] = CONST_CAST(struct elmorec_port *, port);
     }
-
-    if (as_sender) {
-        elmorec_group_verify_senders(group);
-        elmorec_group_set_senders(group, ports, n);
-    } else {
-        elmorec_group_verify_receivers(group);
-        elmorec_group_set_receivers(group, ports, n);
-    }
-    free(ports);
+    return ports;
 }
 
 static void
 set_roles(const struct elmorec_group *group, const struct elmorec_port *port,
           bool sender, bool receiver)
 {
+    size_t n_senders = group->n_senders, n_receivers = group->n_receivers;
+    struct elmorec_port **ports;
+
     if (sends(group, port) != sender) {
-        toggle(group, port, true);
+        ports = toggle_port(group->senders, &n_senders, port);
+        elmorec_group_verify_senders(group);
+        elmorec_group_set_senders(group, ports, n_senders);
+        free(ports);
     }
     if (receives(group, port) != receiver) {
-        toggle(group, port, false);
+        ports = toggle_port(group->receivers, &n_receivers, port);
+        elmorec_group_verify_receivers(group);
+        elmorec_group_set_receivers(group, ports, n_receivers);
+        free(ports);
     }
 }
 
@@ -97,8 +97,9 @@ leave_group(const struct elmorec_group *group, const struct elmorec_port *port)
         return false;
     }
     set_roles(group, port, false, false);
-    if (!group->n_senders && !group->n_receivers) {
-        elmorec_group_delete(group);
+    if (!group->n_senders && !group->n_receivers && !group->n_talkers
+        && !group->n_listeners) {
+        database_delete_group(group);
     }
     return true;
 }
@@ -158,7 +159,7 @@ leave(struct ctl_context *ctx)
         tenant ? find_group(ctx, tenant, address, UNLESS_IF_EXISTS) : NULL;
     if (port && group && !leave_group(group, port)
         && !has_option(ctx, "--if-exists")) {
-        ctl_fatal("port %s is not a member of %s", port->name, address);
+        ctl_fatal("port %s is not a static member of %s", port->name, address);
     }
 }
 
@@ -168,6 +169,19 @@ static void
 put_count(struct ctl_context *ctx, int64_t n)
 {
     put_number(ctx, &n);
+}
+
+/* Returns the number of ports that are static or learned members, or both. */
+static size_t
+count_members(struct elmorec_port *const fixed[], size_t n_fixed,
+              struct elmorec_port *const learned[], size_t n_learned)
+{
+    size_t n = n_fixed;
+
+    while (n_learned--) {
+        n += !has_port(fixed, n_fixed, learned[n_learned]);
+    }
+    return n;
 }
 
 static int
@@ -205,8 +219,11 @@ group_list(struct ctl_context *ctx)
 
         put_text(ctx, group->tenant->name);
         put_text(ctx, group->address);
-        put_count(ctx, group->n_senders);
-        put_count(ctx, group->n_receivers);
+        put_count(ctx, count_members(group->senders, group->n_senders,
+                                     group->talkers, group->n_talkers));
+        put_count(ctx,
+                  count_members(group->receivers, group->n_receivers,
+                                group->key_listeners, group->n_listeners));
         put_count(ctx, group->n_s_rule_leaves + group->n_s_rule_pods);
     }
     free(rows);
@@ -224,26 +241,58 @@ put_row(struct ctl_context *ctx, const char *kind, const char *name,
     put_list(ctx, to);
 }
 
+/* A receiver's 'filter' is null if the port does not receive. */
+static void
+show_member(struct ctl_context *ctx, const char *kind,
+            const struct elmorec_port *port, bool sender, const char *filter)
+{
+    struct svec hosts = SVEC_EMPTY_INITIALIZER;
+    bool all = !filter || !strcmp(filter, FILTER_ALL);
+
+    if (sender || filter) {
+        char *how = xasprintf("%s%s%s",
+                              !sender   ? "receiver"
+                              : !filter ? "sender"
+                                        : "both",
+                              all ? "" : " ", all ? "" : filter);
+
+        list_hosts(port, &hosts);
+        put_row(ctx, kind, port->name, how, &hosts);
+        free(how);
+    }
+}
+
+static const char *
+learned_filter(const struct elmorec_group *group,
+               const struct elmorec_port *port)
+{
+    for (size_t i = 0; i < group->n_listeners; i++) {
+        if (group->key_listeners[i] == port) {
+            return group->value_listeners[i];
+        }
+    }
+    return NULL;
+}
+
 static void
 show_members(struct ctl_context *ctx, const struct elmorec_group *group)
 {
     const void **rows =
         sorted_rows(ctx, &elmorec_table_port, &elmorec_port_col_name);
-    struct svec hosts = SVEC_EMPTY_INITIALIZER;
 
     for (const void **row = rows; *row; row++) {
         const struct elmorec_port *port = *row;
-        bool sender = port->tenant == group->tenant && sends(group, port);
-        bool receiver = port->tenant == group->tenant && receives(group, port);
 
-        if (sender || receiver) {
-            list_hosts(port, &hosts);
-            put_row(ctx, "member", port->name,
-                    !sender     ? "receiver"
-                    : !receiver ? "sender"
-                                : "both",
-                    &hosts);
+        if (port->tenant != group->tenant) {
+            continue;
         }
+        show_member(ctx, "member", port, sends(group, port),
+                    receives(group, port) ? FILTER_ALL : NULL);
+        show_member(ctx, "learned", port,
+                    has_port(group->talkers, group->n_talkers, port),
+                    learned_filter(group, port));
+        show_member(ctx, "router", port, false,
+                    port_is_router(port) ? FILTER_ALL : NULL);
     }
     free(rows);
 }

@@ -40,6 +40,7 @@ usage(void)
         "\nTenants and groups:\n"
         "  tenant-add NAME [VNI], tenant-del NAME, tenant-list\n"
         "  port-add TENANT PORT [HOST], port-del PORT, port-list [TENANT]\n"
+        "  router-add PORT, router-del PORT\n"
         "  join TENANT GROUP PORT [sender|receiver|both]\n"
         "  leave TENANT GROUP PORT\n"
         "  group-list [TENANT], group-show TENANT GROUP\n"

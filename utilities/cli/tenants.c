@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* The tenant-* and port-* commands. */
+/* The tenant-*, port-* and router-* commands. */
 
 #include <config.h>
 
 #include "cli.h"
 #include "elmo-ctl/fabric.h"
+#include "elmo-ctl/plan.h"
 #include "packets.h"
 #include "svec.h"
 
@@ -144,6 +145,43 @@ port_add(struct ctl_context *ctx)
 }
 
 static void
+set_router(const struct elmorec_port *port, bool is_router)
+{
+    const struct elmorec_tenant *tenant = port->tenant;
+
+    if (tenant && port_is_router(port) != is_router) {
+        size_t n = tenant->n_routers;
+        struct elmorec_port **ports = toggle_port(tenant->routers, &n, port);
+
+        elmorec_tenant_verify_routers(tenant);
+        elmorec_tenant_set_routers(tenant, ports, n);
+        free(ports);
+    }
+}
+
+static void
+router_add(struct ctl_context *ctx)
+{
+    const struct elmorec_port *port = find_port(ctx, ctx->argv[1], REQUIRED);
+
+    if (port_is_router(port)) {
+        accept_existing(ctx, "router", port->name, true);
+    }
+    set_router(port, true);
+}
+
+static void
+router_del(struct ctl_context *ctx)
+{
+    const struct elmorec_port *port = find_port(ctx, ctx->argv[1], OPTIONAL);
+
+    if (check_found(ctx, port && port_is_router(port) ? port : NULL, "router",
+                    ctx->argv[1], UNLESS_IF_EXISTS)) {
+        set_router(port, false);
+    }
+}
+
+static void
 port_del(struct ctl_context *ctx)
 {
     const struct elmorec_port *port =
@@ -154,6 +192,7 @@ port_del(struct ctl_context *ctx)
         ELMOREC_GROUP_FOR_EACH_SAFE (group, ctx->idl) {
             leave_group(group, port);
         }
+        set_router(port, false);
         elmorec_port_delete(port);
     }
 }
@@ -180,7 +219,7 @@ port_list(struct ctl_context *ctx)
         sorted_rows(ctx, &elmorec_table_port, &elmorec_port_col_name);
     struct svec hosts = SVEC_EMPTY_INITIALIZER;
 
-    start_table(ctx, "name tenant hosts");
+    start_table(ctx, "name tenant hosts role");
     for (const void **row = rows; *row; row++) {
         const struct elmorec_port *port = *row;
 
@@ -189,6 +228,7 @@ port_list(struct ctl_context *ctx)
             put_text(ctx, port->tenant->name);
             list_hosts(port, &hosts);
             put_list(ctx, &hosts);
+            put_text(ctx, port_is_router(port) ? "router" : "guest");
         }
     }
     free(rows);
@@ -205,5 +245,9 @@ const struct ctl_command_syntax tenant_commands[] = {
     {"port-del", 1, 1, "PORT", need_members, port_del, NULL, "--if-exists",
      RW},
     {"port-list", 0, 1, "[TENANT]", need_ports, port_list, NULL, "", RO},
+    {"router-add", 1, 1, "PORT", need_ports, router_add, NULL, "--may-exist",
+     RW},
+    {"router-del", 1, 1, "PORT", need_ports, router_del, NULL, "--if-exists",
+     RW},
     {.name = NULL},
 };

@@ -13,12 +13,14 @@
 #include "timeval.h"
 
 #define HINT_MS 15000 /* How long --wait stays silent. */
+#define MAX_RETRIES 5 /* After errors that another writer may have caused. */
 
 struct session {
     struct invocation *call;
     struct cli cli;
     struct ovsdb_idl *idl;
     long long deadline;
+    unsigned int retries;
     int64_t next_cfg; /* As the transaction left it. */
 };
 
@@ -162,8 +164,9 @@ run_commands(struct session *s, bool writes)
 
 /* Returns false if another writer got in first. */
 static bool
-commit(struct session *s, bool made_global)
+commit(struct session *s)
 {
+    unsigned int seqno = ovsdb_idl_get_seqno(s->idl);
     struct ovsdb_idl_txn *txn = s->cli.base.txn;
     enum ovsdb_idl_txn_status status;
 
@@ -176,9 +179,11 @@ commit(struct session *s, bool made_global)
         ctl_fatal("lost the database at %s, which may have made the change",
                   s->call->remote);
     }
+
+    /* An insert breaks a constraint if the other writer made the same row. */
     if (status == TXN_TRY_AGAIN
-        || (status == TXN_ERROR && made_global
-            && elmorec_global_first(s->idl))) {
+        || (status == TXN_ERROR && seqno != ovsdb_idl_get_seqno(s->idl)
+            && s->retries++ < MAX_RETRIES)) {
         return false;
     }
     if (status != TXN_SUCCESS && status != TXN_UNCHANGED) {
@@ -221,8 +226,7 @@ attempt(struct session *s)
     }
 
     s->cli.global = elmorec_global_first(s->idl);
-    bool made_global = writes && !s->cli.global;
-    if (made_global) {
+    if (writes && !s->cli.global) {
         s->cli.global = elmorec_global_insert(ctx->txn);
     }
     if (writes) {
@@ -235,7 +239,7 @@ attempt(struct session *s)
     FOR_EACH_COMMAND (command, call) {
         clear_output(command);
     }
-    bool done = run_commands(s, writes) && commit(s, made_global);
+    bool done = run_commands(s, writes) && commit(s);
     ovsdb_idl_txn_destroy(ctx->txn);
     ovsdb_symbol_table_destroy(ctx->symtab);
     return done;

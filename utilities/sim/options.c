@@ -214,7 +214,7 @@ Commands:\n\
     }
 
     printf("\nConfiguration, as in \"elmo config\":\n");
-    for (size_t i = 0; (key = elmo_key_at(i)) != NULL; i++) {
+    for (size_t i = 0; (key = elmo_encoder_key_at(i)) != NULL; i++) {
         bool fits = strlen(key->help) + strlen(key->default_value) <= 50;
         char *help = xasprintf("%s%c(%s)", key->help, fits ? ' ' : '\n',
                                key->default_value);
@@ -242,7 +242,7 @@ make_long_options(void)
 {
     size_t n = ARRAY_SIZE(flags);
 
-    while (elmo_key_at(n - ARRAY_SIZE(flags))) {
+    while (elmo_encoder_key_at(n - ARRAY_SIZE(flags))) {
         n++;
     }
 
@@ -251,7 +251,7 @@ make_long_options(void)
         bool is_key = i >= ARRAY_SIZE(flags);
 
         list[i] = (struct option){
-            .name = is_key ? elmo_key_at(i - ARRAY_SIZE(flags))->name
+            .name = is_key ? elmo_encoder_key_at(i - ARRAY_SIZE(flags))->name
                            : flags[i].name,
             .has_arg =
                 is_key || flags[i].argument ? required_argument : no_argument,
