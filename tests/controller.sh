@@ -173,8 +173,15 @@ all_flows() {
     done
 }
 
+# Prints the s-rules of groups, but not those of the tenants' flood trees.
 s_rules() {
-    all_flows | grep 'table=200, priority=100'
+    local name
+
+    elmo --bare --columns=outer_address list Tenant |
+        sed -n 's/..*/nw_dst=& /p' >flood-addresses
+    for name in $switches; do
+        flows "$name" table=200 | sed -n "/priority=100/s/^/$name: /p"
+    done | grep -vFf flood-addresses
 }
 
 # Runs a command, and then prints where the controller sent each flow_mod, in
