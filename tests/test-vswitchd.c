@@ -1,17 +1,20 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* Linked into ovs-vswitchd, with the linker's --wrap, to add two commands:
+/* Linked into ovs-vswitchd, with the linker's --wrap, to add some commands:
  *
  *   - test/kernel-datapath makes every datapath pass for the kernel's from
  *     then on, because a machine that runs the tests may lack the module.
  *
  *   - test/pmd-allocations prints how often PMD threads have allocated memory.
- */
+ *
+ *   - test/take-mbufs PORT empties the pool of a DPDK port, for good. */
 
 #include <config.h>
 
 #include <string.h>
 
+#include "netdev-dpdk.h"
+#include "netdev.h"
 #include "ovs-atomic.h"
 #include "ovs-thread.h"
 #include "unixctl.h"
@@ -84,10 +87,36 @@ show_allocations(struct unixctl_conn *conn, int argc OVS_UNUSED,
     free(reply);
 }
 
+#ifdef DPDK_NETDEV
+static void
+take_mbufs(struct unixctl_conn *conn, int argc OVS_UNUSED, const char *argv[],
+           void *aux OVS_UNUSED)
+{
+    struct netdev *netdev;
+    struct rte_mempool *pool = netdev_open(argv[1], "dpdk", &netdev)
+                                   ? NULL
+                                   : netdev_dpdk_get_mempool(netdev);
+
+    if (pool) {
+        while (rte_pktmbuf_alloc(pool)) {
+            continue;
+        }
+        unixctl_command_reply(conn, NULL);
+    } else {
+        unixctl_command_reply_error(conn, "no such DPDK port");
+    }
+    netdev_close(netdev);
+}
+#endif
+
 OVS_CONSTRUCTOR(register_test_commands)
 {
     unixctl_command_register("test/kernel-datapath", "", 0, 0, become_kernel,
                              NULL);
     unixctl_command_register("test/pmd-allocations", "", 0, 0,
                              show_allocations, NULL);
+#ifdef DPDK_NETDEV
+    unixctl_command_register("test/take-mbufs", "PORT", 1, 1, take_mbufs,
+                             NULL);
+#endif
 }

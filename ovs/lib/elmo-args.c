@@ -122,9 +122,9 @@ elmo_args_check_push(const struct ofputil_elmo_push *push,
         return xstrdup("ttl is 0");
     }
 
-    enum elmo_status status = push->header_size
-                                  ? elmo_header_check(header, push->header_size)
-                                  : ELMO_OK;
+    enum elmo_status status =
+        push->header_size ? elmo_header_check(header, push->header_size)
+                          : ELMO_OK;
     return status != ELMO_OK
                ? xasprintf("bad header: %s", elmo_status_text(status))
                : NULL;
@@ -160,9 +160,20 @@ parse_header(const char *value, uint8_t *header, uint16_t *size)
 char *
 elmo_args_parse_push(char *s, struct ofputil_elmo_push *push, uint8_t *header)
 {
-    enum { ETH_SRC, IP_SRC, IP_DST, VNI, ETH_DST, TOS, TTL, HEADER, N_KEYS };
+    enum {
+        ETH_SRC,
+        IP_SRC,
+        IP_DST,
+        VNI,
+        ETH_DST,
+        TOS,
+        TTL,
+        HEADER,
+        N_KEYS
+    };
     static const char *const keys[N_KEYS] = {
-        "eth_src", "ip_src", "ip_dst", "vni", "eth_dst", "tos", "ttl", "header",
+        "eth_src", "ip_src", "ip_dst", "vni",
+        "eth_dst", "tos",    "ttl",    "header",
     };
     unsigned int vni = 0, tos = 0, ttl = DEFAULT_TTL;
     char *v[N_KEYS];
@@ -332,7 +343,8 @@ parse_list(struct list_parser *p, const char *list, bool up)
     p->pos = list ? list : "";
     p->bit = 0;
     while (!error && p->pos[strspn(p->pos, SEPARATORS)]) {
-        error = take(p, "plain(") ? parse_plain(p, flags) : parse_bit(p, flags);
+        error =
+            take(p, "plain(") ? parse_plain(p, flags) : parse_bit(p, flags);
     }
     return error;
 }
@@ -360,7 +372,8 @@ format_bit(const struct ofputil_elmo_target *ways, size_t n_ways,
            struct ds *s)
 {
     if (!elmo_target_has_port(ways)) {
-        ds_put_cstr(s, ways->flags & OFPUTIL_ELMO_INGRESS ? "in_port" : "none");
+        ds_put_cstr(s,
+                    ways->flags & OFPUTIL_ELMO_INGRESS ? "in_port" : "none");
         return;
     }
 
@@ -450,7 +463,14 @@ elmo_args_parse_output(char *s, const struct elmo_args_syntax *syntax,
                        void *aux, struct ofputil_elmo_output *output,
                        struct ofpbuf *targets)
 {
-    enum { ROLE, ID, DOWN, UP, RESTORE, N_KEYS };
+    enum {
+        ROLE,
+        ID,
+        DOWN,
+        UP,
+        RESTORE,
+        N_KEYS
+    };
     static const char *const keys[N_KEYS] = {
         "role", "id", "down", "up", "restore",
     };

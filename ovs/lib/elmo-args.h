@@ -47,9 +47,9 @@ struct elmo_args_syntax {
     char *(*parse_other)(const char *key, char *value, void *aux);
 };
 
-char *
-elmo_args_check_output(const struct ofputil_elmo_output *,
-                       const struct ofputil_elmo_target[]) OVS_WARN_UNUSED_RESULT;
+char *elmo_args_check_output(const struct ofputil_elmo_output *,
+                             const struct ofputil_elmo_target[])
+    OVS_WARN_UNUSED_RESULT;
 
 /* Appends the targets to 'targets', which must be empty. */
 char *elmo_args_parse_output(char *s, const struct elmo_args_syntax *,

@@ -353,8 +353,9 @@ allocate_mbufs(struct rte_mempool *pool OVS_UNUSED,
 
 /* Finds the originals that go to 'ways[way]', in 'capacity' bytes or less. */
 static void
-plan_copies(const struct replication *r, const struct ofputil_elmo_target *ways,
-            size_t n_ways, size_t way, size_t capacity, struct copies *copies)
+plan_copies(const struct replication *r,
+            const struct ofputil_elmo_target *ways, size_t n_ways, size_t way,
+            size_t capacity, struct copies *copies)
 {
     bool up = elmo_target_is_up(ways);
 

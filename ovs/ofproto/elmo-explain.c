@@ -56,7 +56,7 @@ describe_copy(struct explanation *e, const struct ofputil_elmo_target *ways,
     ds_put_cstr(&e->line, "copy to port ");
     ofputil_format_port(u16_to_ofp(ways[way].port), e->port_map, &e->line);
     if (header_size) {
-        ds_put_format(&e->line, " with a %" PRIuSIZE "-byte header",
+        ds_put_format(&e->line, " with a header of %" PRIuSIZE " bytes",
                       header_size);
     } else {
         ds_put_cstr(&e->line, " as plain VXLAN");
@@ -110,7 +110,8 @@ explain_decision(struct explanation *e)
         return status;
     }
 
-    ds_put_format(&e->line, "the %s decides", elmo_rule_name(e->decision.rule));
+    ds_put_format(&e->line, "the %s decides",
+                  elmo_rule_name(e->decision.rule));
     end_line(e);
     explain_bits(e, false, &e->decision.down.ports);
     explain_bits(e, true, &e->decision.up.ports);

@@ -72,7 +72,8 @@ cache_size_change(struct xlate_ctx *ctx, size_t size, bool more)
 
 /* Translates the 'len' bytes of 'actions' for the packet that 'push' makes. */
 static void
-xlate_pushed_packet(struct xlate_ctx *ctx, const struct ofputil_elmo_push *push,
+xlate_pushed_packet(struct xlate_ctx *ctx,
+                    const struct ofputil_elmo_push *push,
                     const struct ofpact *actions, size_t len, bool in_bucket)
 {
     struct xlate_in *xin = ctx->xin;
@@ -121,8 +122,8 @@ xlate_pushed_packet(struct xlate_ctx *ctx, const struct ofputil_elmo_push *push,
  * The result is always a datapath clone, so that no later action sees the
  * pushed packet.  The last clone of an action list copies nothing. */
 static void
-xlate_elmo_push(struct xlate_ctx *ctx, const struct ofpact_elmo_push *push,
-                const struct ofpact *end, bool in_bucket)
+compose_elmo_push(struct xlate_ctx *ctx, const struct ofpact_elmo_push *push,
+                  const struct ofpact *end, bool in_bucket)
 {
     if (!elmo_is_possible(ctx, "elmo_push")
         || !xlate_resubmit_resource_check(ctx)) {
@@ -164,6 +165,24 @@ xlate_elmo_push(struct xlate_ctx *ctx, const struct ofpact_elmo_push *push,
     ctx->base_flow = old_base;
     ctx->conntracked = old_conntracked;
     ctx->was_mpls = old_was_mpls;
+}
+
+/* Translates the elmo_push 'a' and the rest of its action list, which reaches
+ * no further than 'end'.  Returns the last action of that list. */
+static const struct ofpact *
+xlate_elmo_push(struct xlate_ctx *ctx, const struct ofpact *a,
+                const struct ofpact *end, bool in_bucket)
+{
+    const struct ofpact *last = a;
+
+    /* Freezing joins several lists, with this action between them. */
+    while (ofpact_next(last) < end
+           && ofpact_next(last)->type != OFPACT_UNROLL_XLATE) {
+        last = ofpact_next(last);
+    }
+    compose_elmo_push(ctx, ofpact_get_ELMO_PUSH(a), ofpact_next(last),
+                      in_bucket);
+    return last;
 }
 
 /* elmo_output. */
