@@ -42,7 +42,8 @@ def stop_all(lab: Lab, homes: Iterable[Path]) -> None:
     """Ends every other process in the lab's namespaces, and the daemons that
     have a pidfile in 'homes', in case their namespace has lost its name."""
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    with suppress(ValueError):  # Each process takes a descriptor.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
     pidfiles = [file for home in homes for file in home.glob("*.pid")]
     deadline = time.monotonic() + jobs.TIMEOUT

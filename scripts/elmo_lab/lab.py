@@ -20,6 +20,10 @@ from .topology import Node, Role, Shape, Topology
 DEFAULT_FOLDER = "/run/elmo-lab"
 NAMESPACES = Path("/run/netns")
 
+# ovs-vswitchd takes and frees a batch of buffers each time it polls a port.
+# This halves what an idle lab costs, by leaving that memory in the heap.
+MALLOC_SETTINGS = {"MALLOC_TRIM_THRESHOLD_": str(16 << 20)}
+
 
 @dataclass(frozen=True)
 class State:
@@ -107,7 +111,8 @@ class Lab:
     def run(self, node: Node, *command: str | Path,
             lines: Iterable[str] = ()) -> str:
         """Runs 'command' on 'node', as jobs.run() does."""
-        return jobs.run([*self.enter(node), *command], self.environment(node),
+        return jobs.run([*self.enter(node), *command],
+                        MALLOC_SETTINGS | self.environment(node),
                         f"{command[0]} on {node.name}", lines)
 
     def run_outside(self, *command: str, lines: Iterable[str] = ()) -> str:
