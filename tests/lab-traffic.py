@@ -20,6 +20,7 @@ from elmo_lab.traffic import Trial
 
 GROUP_RANGE = ip_network("239.128.0.0/9")
 OUTER_ADDRESS = slice(30, 34)
+SOURCE_PORT = slice(34, 36)
 ENCODING_BYTE = 52
 
 # A namespace that has the lab's prefix but that elmo-lab did not make.
@@ -111,7 +112,12 @@ def main():
         print("\n".join(wrapping(packets(number)) for number in numbers))
     else:
         print(f"{wrapping(packets(0))}: {copies(trial)}")
-    return "\n".join(trial.faults()) or 0
+
+    # Fragments that took different ways would overtake each other.
+    faults = list(trial.faults())
+    if len({packet[SOURCE_PORT] for packet in uplink}) > len(groups):
+        faults.append("one flow has several outer source ports")
+    return "\n".join(faults) or 0
 
 
 if __name__ == "__main__":

@@ -124,13 +124,35 @@ move_to_malloc(struct dp_packet_batch *batch, size_t headroom)
     }
 }
 
+/* A quick test that may err, but only by returning true. */
+static bool
+may_be_fragment(const struct dp_packet *packet)
+{
+    const struct ip_header *ip =
+        dp_packet_at(packet, packet->l3_ofs, IP_HEADER_LEN);
+    const struct ovs_16aligned_ip6_hdr *ip6 =
+        dp_packet_at(packet, packet->l3_ofs, IPV6_HEADER_LEN);
+
+    if (ip6 && IP_VER(ip->ip_ihl_ver) == 6) {
+        return ip6->ip6_nxt != IPPROTO_UDP && ip6->ip6_nxt != IPPROTO_TCP;
+    }
+    return ip && IP_IS_FRAGMENT(ip->ip_frag_off);
+}
+
+/* All fragments of a datagram get one hash, and so take one way.  Otherwise
+ * the first, which alone has ports, can fall so far out of step with the
+ * others that the receiver gives up on reassembly. */
 static uint32_t
 get_flow_hash(struct dp_packet *packet)
 {
-    if (OVS_UNLIKELY(!dp_packet_rss_valid(packet))) {
+    if (OVS_UNLIKELY(!dp_packet_rss_valid(packet)
+                     || may_be_fragment(packet))) {
         struct flow flow;
 
         flow_extract(packet, &flow);
+        if (flow.nw_frag) {
+            flow.nw_proto = 0; /* Leaves only the addresses to hash. */
+        }
         dp_packet_set_rss_hash(packet, flow_hash_5tuple(&flow, 0));
     }
     return dp_packet_get_rss_hash(packet);
