@@ -26,7 +26,9 @@ set label 1 "{title}" at screen 0.5,0.96 center font "sans,12"
 
 
 def label(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    """Returns about three digits, but never rounds a share up to 100."""
+    places = 0 if value >= 100 else 1 if 10 <= value < 99.9 else 2
+    return f"{value:,.{places}f}"
 
 
 def panel(title: str, values: Sequence[float], published: Sequence[float],
