@@ -2,8 +2,11 @@
 # shellcheck shell=bash
 # For the tests of the two actions.  Sourced after lib.sh.
 
+# The system's Python comes first, because it has the packages that we install.
+python=$(PATH=/usr/bin:$PATH command -v python3)
+
 packets() {
-    python3 "${abs_top_srcdir:?}/tests/packets.py" "$@"
+    "$python" "${abs_top_srcdir:?}/tests/packets.py" "$@"
 }
 
 # The arguments of an elmo_push whose outer headers are those of packets.py.

@@ -112,7 +112,7 @@ exchange() {
     local rest
 
     rest=$(full_header "$2" | cut -c 15-)
-    inside python3 "${abs_top_srcdir:?}/tests/packets.py" exchange --size 1500 \
-        --count "$1" "$(cat ovs-vswitchd.pid)" guest h1 h2 spine |
+    inside "${python:?}" "${abs_top_srcdir:?}/tests/packets.py" exchange \
+        --size 1500 --count "$1" "$(cat ovs-vswitchd.pid)" guest h1 h2 spine |
         sed "s/$rest/RULES/"
 }

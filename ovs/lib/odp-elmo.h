@@ -70,7 +70,7 @@ odp_elmo_pick_way(const struct odp_elmo_output *output,
                   uint32_t hash)
 {
     /* No salt that the decision uses for multipath has the top bit. */
-    uint32_t salt = UINT32_C(1) << 31 | elmo_target_is_up(ways) << 26
+    uint32_t salt = (elmo_target_is_up(ways) ? 0x84000000 : 0x80000000)
                     | output->args.role << 24 | ways->bit << 16
                     | output->args.id;
 
