@@ -65,14 +65,17 @@ switches() {
     done
 }
 
-# Prints the flows of every switch, each after the switch's name.
+# Prints the flows of every switch, each after the switch's name.  Leaves out
+# the s-rules of the tenants' flood trees.
 fabric_flows() {
     local switch
 
+    elmo --bare --columns=outer_address list Tenant |
+        sed -n 's/..*/nw_dst=& /p' >flood-addresses
     for switch in $(switches); do
         OVS_RUNDIR=$ELMO_LAB_DIR/$switch \
             ovs-ofctl -O OpenFlow15 --no-stats dump-flows "$switch" |
-            sort | sed "s/^ */$switch /"
+            grep -vFf flood-addresses | sort | sed "s/^ */$switch /"
     done
 }
 
@@ -96,6 +99,11 @@ counter() {
             ovs-appctl coverage/read-counter "$name")))
     done
     echo $sum
+}
+
+# Succeeds if "counter" finds a thousand.  The guests' own floods may add a few.
+counted_a_thousand() {
+    [ $(($(counter "$@") / 100)) = 10 ]
 }
 
 # Prints the processes that have a file open in the lab's folder.
