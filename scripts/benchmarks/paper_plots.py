@@ -26,7 +26,7 @@ set label 1 "{title}" at screen 0.5,0.96 center font "sans,12"
 
 
 def label(value: float) -> str:
-    """Returns about three digits, but never rounds a share up to 100."""
+    """Returns about three digits, and one more for a share near 100."""
     places = 0 if value >= 100 else 1 if 10 <= value < 99.9 else 2
     return f"{value:,.{places}f}"
 
