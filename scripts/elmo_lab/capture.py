@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from . import LabError, daemons, jobs, linux
+from . import LabError, jobs, linux
 from .lab import Lab
 from .topology import Node, Role, Topology
 
@@ -116,7 +116,9 @@ def _connect(path: Path) -> Iterator[socket.socket]:
 
 def _flush(lab: Lab, node: Node) -> None:
     """Returns once 'node' has forwarded the packets that it has queued."""
-    pid = daemons.pid(lab, node, "ovs-vswitchd")
+    pid = linux.pidfile_owner(lab.home(node) / "ovs-vswitchd.pid") or 0
+    if not pid:
+        return
     jobs.wait_until(lambda: [node.name] if linux.bytes_queued(pid) else [],
                     "packets are still queued", interval=0.005)
 
