@@ -13,6 +13,7 @@ labpackage_DATA = \
 	scripts/elmo_lab/jobs.py \
 	scripts/elmo_lab/lab.py \
 	scripts/elmo_lab/linux.py \
+	scripts/elmo_lab/migration.py \
 	scripts/elmo_lab/network.py \
 	scripts/elmo_lab/programs.py \
 	scripts/elmo_lab/switch.py \

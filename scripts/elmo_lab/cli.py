@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from . import LabError, commands
+from . import LabError, commands, migration
 from .lab import DEFAULT_FOLDER, Lab
 from .topology import Shape
 
@@ -35,6 +35,10 @@ def _exec(args: argparse.Namespace) -> None:
     if not args.words:
         raise LabError(f"exec needs a command to run on {args.node}")
     commands.execute(Lab(), args.node, args.words)
+
+
+def _migrate(args: argparse.Namespace) -> None:
+    migration.migrate(Lab(), args.vm, args.host)
 
 
 def _down(_: argparse.Namespace) -> None:
@@ -67,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
                          help="such as vm0, host0, leaf0 or ctl0")
     execute.add_argument("words", nargs=argparse.REMAINDER, metavar="COMMAND",
                          help="a program and its arguments")
+
+    migrate = add("migrate", _migrate, "move a running guest to another host")
+    migrate.add_argument("vm", metavar="VM", help="such as vm0")
+    migrate.add_argument("host", metavar="HOST", help="such as host1")
 
     add("down", _down, "end the lab's processes and remove it")
     return parser

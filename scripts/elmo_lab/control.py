@@ -24,19 +24,21 @@ def create(lab: Lab, topology: Topology) -> None:
     daemons.start(lab, node, "elmo-ctl", lab.database(node))
 
 
+def rows(lab: Lab, *command: str) -> Iterator[dict[str, str]]:
+    """Returns the table that a command of elmo prints."""
+    table = lab.run_outside("elmo", "--format=csv", *command)
+    return csv.DictReader(table.splitlines())
+
+
 def await_ready(lab: Lab) -> None:
     """Waits until the controller has found and programmed everything."""
-    def rows(command: str) -> Iterator[dict[str, str]]:
-        table = lab.run_outside("elmo", "--format=csv", command)
-        return csv.DictReader(table.splitlines())
-
     def unready(command: str) -> list[str]:
-        return [f"{row['name']} ({row['status']})" for row in rows(command)
-                if row["status"] != "ok"]
+        return [f"{row['name']} ({row['status']})"
+                for row in rows(lab, command) if row["status"] != "ok"]
 
     jobs.wait_until(lambda: unready("switch-list"), "switches are not ready")
     jobs.wait_until(lambda: unready("host-list"), "hosts are not ready")
-    jobs.wait_until(lambda: [row["name"] for row in rows("port-list")
+    jobs.wait_until(lambda: [row["name"] for row in rows(lab, "port-list")
                              if not row["hosts"]], "ports are on no host")
     lab.run_outside("elmo", "--wait", "sync")
 

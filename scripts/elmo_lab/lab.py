@@ -10,7 +10,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from . import LabError, jobs
@@ -31,6 +31,7 @@ class State:
 
     shape: Shape
     made_folder: bool
+    moved: dict[str, str] = field(default_factory=dict)  # Guests' new hosts.
 
 
 class Lab:
@@ -58,7 +59,8 @@ class Lab:
     def load(self) -> State | None:
         try:
             saved = json.loads(self.state_file.read_text())
-            return State(Shape(**saved["shape"]), saved["made_folder"])
+            return State(Shape(**saved["shape"]), saved["made_folder"],
+                         saved.get("moved", {}))
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError) as error:
@@ -71,7 +73,10 @@ class Lab:
         if not state or not self.namespaces():
             raise LabError(f"no lab is running in {self.folder}; start one "
                            'with "elmo-lab up", or set ELMO_LAB_DIR')
-        return Topology(state.shape)
+        topology = Topology(state.shape)
+        for guest, host in state.moved.items():
+            topology.move(guest, host)
+        return topology
 
     def namespace(self, node: Node) -> Path:
         """Returns a file whose name "ip netns" knows the node by."""

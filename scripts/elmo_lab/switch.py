@@ -22,7 +22,7 @@ def create(lab: Lab, topology: Topology, node: Node) -> None:
     """Configures and starts 'node', whose cables must be in place."""
     daemons.start_database(lab, node, installation().switch_schema)
     lab.run(node, "ovs-vsctl", "--no-wait", *jobs.chain(_settings(node)))
-    _start_switching(lab, topology, node)
+    start_switching(lab, topology, node)
 
 
 def await_bfd(lab: Lab, node: Node) -> None:
@@ -69,20 +69,20 @@ def _settings(node: Node) -> Iterator[list[str]]:
         yield ["set", "Interface", peer.name, *columns]
 
 
-def _start_switching(lab: Lab, topology: Topology, node: Node) -> None:
+def start_switching(lab: Lab, topology: Topology, node: Node) -> None:
     """Starts ovs-vswitchd, and gives it what its database does not hold."""
     daemons.start(lab, node, "ovs-vswitchd", "--disable-system")
-    _enlarge_buffers(daemons.pid(lab, node, "ovs-vswitchd"))
+    enlarge_buffers(daemons.pid(lab, node, "ovs-vswitchd"))
     lab.run(node, "ovs-ofctl", "add-flows", _bridge(node), "-",
             lines=underlay.flows(topology, node))
     if node.role is Role.HOST:
         lab.run(node, "ip", "-batch", "-", lines=[
-            f"address add {host_address(node)}/{UNDERLAY.prefixlen} "
+            f"address replace {host_address(node)}/{UNDERLAY.prefixlen} "
             f"dev {UNDERLAY_BRIDGE}",
             f"link set {UNDERLAY_BRIDGE} mtu {FABRIC_MTU} up"])
 
 
-def _enlarge_buffers(pid: int) -> None:
+def enlarge_buffers(pid: int) -> None:
     """Lets a switch queue a burst while it waits for a core.  Open vSwitch
     has no setting for this, and the kernel's default is the whole machine's.
     """

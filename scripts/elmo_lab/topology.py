@@ -160,6 +160,12 @@ class Topology:
                 return node
         raise LabError(f'the lab has no node "{name}"; it has {self}')
 
+    def move(self, guest_name: str, host_name: str) -> None:
+        guest, host = self.find(guest_name), self.find(host_name)
+        guest.up[0].down.remove(guest)
+        guest.up[0] = host
+        host.down.append(guest)
+
     def tenant(self, guest: Node) -> str:
         """Returns the tenant that 'guest' starts out in."""
         return self.tenants[guest.number % len(self.tenants)]
