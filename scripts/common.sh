@@ -38,3 +38,37 @@ install_packages() {
             install "${missing[@]}" >/dev/null
     fi
 }
+
+# Unpacks those of the named Debian packages that are missing in _build/apps,
+# and installs their libraries.  Installing the packages themselves would start
+# their services on this machine.
+unpack_packages() {
+    local apps=$root/_build/apps package deb libraries=()
+
+    if ! command -v dpkg-deb >/dev/null; then
+        echo "This is not Debian; make sure that you have: $*" >&2
+        return
+    fi
+    mkdir -p "$apps"
+    for package; do
+        if [ ! -e "$apps/$package.depends" ]; then
+            echo "Unpacking $package"
+            (cd "$apps" && download_package "$package")
+            deb=$(echo "$apps/$package"_*.deb)
+            dpkg-deb --extract "$deb" "$apps"
+            dpkg-deb --field "$deb" Depends >"$apps/$package.depends"
+            rm "$deb"
+        fi
+        mapfile -t -O ${#libraries[@]} libraries < <(
+            grep -oP '(^|, )\Klib[^ ,]+' "$apps/$package.depends")
+    done
+    install_packages "${libraries[@]}"
+}
+
+# Fetches a package into the current folder.  The lists may be old or missing.
+download_package() {
+    local download=(apt-get -qq -o APT::Sandbox::User=root download "$1")
+
+    "${download[@]}" 2>/dev/null || { as_root apt-get -qq update &&
+                                      "${download[@]}"; }
+}
