@@ -615,7 +615,7 @@ bridge_trouble(const struct bridge *br)
         return xasprintf("error: %s", br->refusal);
     }
     if (flow_table_n_oversize(br->flows)) {
-        return xstrdup("error: a group's flow is over 64 kB, and drops; raise "
+        return xstrdup("error: a tree's flow is over 64 kB, and drops; raise "
                        "header-budget or allow s-rules");
     }
     return br->programmed ? NULL : xstrdup("connecting");
