@@ -123,28 +123,36 @@ pull_record(struct parser *p, enum record_type type, size_t n_sources)
                         : "a group is not a multicast address";
 }
 
+/* Takes the record that 'head' opens, but for its auxiliary data.  The RFCs
+ * have one of an unknown type passed over. */
+static const char *
+pull_typed_record(struct parser *p, const uint8_t head[4])
+{
+    size_t n_sources = head[2] << 8 | head[3];
+
+    if (head[0] >= RECORD_IS_INCLUDE && head[0] <= RECORD_BLOCK) {
+        return pull_record(p, head[0], n_sources);
+    }
+    return ofpbuf_try_pull(&p->rest, (1 + n_sources) * (p->ipv6 ? 16 : 4))
+               ? NULL
+               : "its sources are cut short";
+}
+
 static const char *
 pull_records(struct parser *p, size_t n)
 {
-    struct igmp_message *m = p->message;
-
     while (n--) {
         const uint8_t *head = ofpbuf_try_pull(&p->rest, 4);
         if (!head) {
             return "its records are cut short";
         }
 
-        const char *fault = pull_record(p, head[0], head[2] << 8 | head[3]);
+        const char *fault = pull_typed_record(p, head);
         if (fault) {
             return fault;
         }
         if (!ofpbuf_try_pull(&p->rest, head[1] * 4)) {
             return "its auxiliary data is cut short";
-        }
-
-        /* The RFCs have unknown types passed over. */
-        if (head[0] < RECORD_IS_INCLUDE || head[0] > RECORD_BLOCK) {
-            free(m->records[--m->n_records].sources);
         }
     }
     return NULL;

@@ -217,6 +217,43 @@ guest_update(struct learned *l, struct guest *guest,
 
 /* The database. */
 
+/* Has 'row' compared with what is known.  One with static members alone takes
+ * no place among its tenant's groups for that. */
+static void
+check_row(struct learned *l, const struct elmorec_group *row)
+{
+    struct in6_addr address;
+
+    if (!row->tenant || !stored_group_address(row, &address)) {
+        return;
+    }
+
+    struct segment *s = get_segment(l, row->tenant);
+    bool is_static = !row->n_listeners && !row->n_talkers
+                     && (row->n_senders || row->n_receivers);
+
+    mark_unsaved(l, is_static ? segment_find_group(s, &address)
+                              : get_group(s, &address));
+    free_segment_if_unused(l, s);
+}
+
+void
+learned_touch_all(struct learned *l)
+{
+    const struct elmorec_group *row;
+    struct learned_group *g;
+    struct segment *s;
+
+    HMAP_FOR_EACH (s, node, &l->segments) {
+        HMAP_FOR_EACH (g, node, &s->groups) {
+            mark_unsaved(l, g);
+        }
+    }
+    ELMOREC_GROUP_FOR_EACH (row, l->idl) {
+        check_row(l, row);
+    }
+}
+
 void
 learned_track(struct learned *l)
 {
@@ -225,16 +262,13 @@ learned_track(struct learned *l)
     struct segment *s;
 
     ELMOREC_GROUP_FOR_EACH_TRACKED (row, l->idl) {
-        if (!stored_group_address(row, &address)) {
-            continue;
-        }
-        if (elmorec_group_is_deleted(row)) {
+        if (!elmorec_group_is_deleted(row)) {
+            check_row(l, row);
+        } else if (stored_group_address(row, &address)) {
             /* A deleted row's references cannot be followed. */
             HMAP_FOR_EACH (s, node, &l->segments) {
                 mark_unsaved(l, segment_find_group(s, &address));
             }
-        } else if (row->tenant) {
-            mark_unsaved(l, get_group(get_segment(l, row->tenant), &address));
         }
     }
 }

@@ -78,6 +78,10 @@ void learned_destroy(struct learned *);
 /* Notes the groups that the database's tracked changes call into question. */
 void learned_track(struct learned *);
 
+/* Calls every group into question.  After a new connection, the database may
+ * differ in ways that are not tracked. */
+void learned_touch_all(struct learned *);
+
 /* Adds what the database lacks to 'txn'. */
 void learned_save(struct learned *, struct ovsdb_idl_txn *txn);
 

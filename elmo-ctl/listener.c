@@ -99,7 +99,7 @@ update_sources(const struct update *u, const struct in6_addr named[], size_t n)
     }
 
     free(l->sources);
-    l->sources = merged;
+    l->sources = xrealloc(merged, n_merged * sizeof *merged);
     l->n_sources = n_merged;
 }
 
@@ -135,6 +135,8 @@ listener_hear(struct listener *l, const struct igmp_record *record,
 void
 listener_widen(struct listener *l, long long expiry)
 {
+    free(l->sources);
+    l->sources = NULL;
     l->n_sources = 0;
     l->exclude_expiry = expiry;
 }

@@ -27,7 +27,9 @@ COVERAGE_DEFINE(query_sent);
 #define EAGER_RESPONSE_MS 1000
 #define EAGER_INTERVAL_MS 5000
 
-#define LATENESS_MS 500 /* A timer later than this was held up. */
+/* The clock stops this long after a timer that has not run.  So the last query
+ * after a leave always has time to be answered. */
+#define LATENESS_MS LEAVE_QUERY_MS
 
 /* Times. */
 
@@ -43,10 +45,31 @@ response_ms(const struct querier *q)
     return MIN(RESPONSE_MS, interval_ms(q) / 2);
 }
 
+/* The heap has its largest priority first. */
+static long long
+flip(long long time_or_priority)
+{
+    return LLONG_MAX - time_or_priority;
+}
+
+static long long
+next_deadline(const struct querier *q)
+{
+    return heap_is_empty(&q->timers) ? LLONG_MAX
+                                     : flip(heap_max(&q->timers)->priority);
+}
+
+/* Returns the listeners' time when time_msec() is 'real'. */
+static long long
+time_at(const struct querier *q, long long real)
+{
+    return MIN(real - q->lag - LATENESS_MS, next_deadline(q)) + LATENESS_MS;
+}
+
 long long
 querier_now(const struct querier *q)
 {
-    return time_msec() - q->lag;
+    return time_at(q, time_msec());
 }
 
 long long
@@ -54,13 +77,6 @@ querier_expiry(const struct querier *q, unsigned int version)
 {
     return querier_now(q) + 2 * interval_ms(q)
            + (version == 1 ? RESPONSE_MS : response_ms(q));
-}
-
-/* The heap has its largest priority first. */
-static long long
-flip(long long time_or_priority)
-{
-    return LLONG_MAX - time_or_priority;
 }
 
 void
@@ -168,6 +184,21 @@ station_destroy(struct querier *q, struct station *station)
     free(station);
 }
 
+/* A sender is otherwise forgotten when its header goes idle, and a port that
+ * is on no host has none. */
+static void
+forget_sending(struct querier *q, struct station *station)
+{
+    struct membership *m;
+
+    HMAP_FOR_EACH_SAFE (m, guest_node, &station->guest.memberships) {
+        if (m->sends) {
+            m->sends = false;
+            membership_update(&q->learned, m);
+        }
+    }
+}
+
 static void
 update_station(struct querier *q, const struct uuid *uuid)
 {
@@ -195,6 +226,9 @@ update_station(struct querier *q, const struct uuid *uuid)
         hmapx_add(&q->newcomers, station);
     }
     update_outlets(q, station, port);
+    if (!station->n_outlets) {
+        forget_sending(q, station);
+    }
 
     /* The interval may have become shorter. */
     if (station->next_query > querier_now(q) + interval_ms(q)) {
@@ -221,7 +255,7 @@ restore_member(struct querier *q, const struct elmorec_group *group,
     if (filter) {
         listener_restore(&m->listener, filter, querier_expiry(q, 1));
     } else {
-        m->sends = true;
+        m->sends = station->n_outlets > 0;
     }
     membership_update(&q->learned, m);
 }
@@ -310,6 +344,7 @@ querier_start_round(struct querier *q)
 
     if (q->all_touched) {
         list_all_ports(q);
+        learned_touch_all(&q->learned);
         q->all_touched = false;
     }
     UUIDSET_FOR_EACH (node, &q->touched) {
@@ -417,22 +452,12 @@ run_station(struct querier *q, struct station *station, long long now)
     heap_change(&q->timers, &station->timer, flip(next));
 }
 
-static long long
-next_deadline(const struct querier *q)
-{
-    return heap_is_empty(&q->timers) ? LLONG_MAX
-                                     : flip(heap_max(&q->timers)->priority);
-}
-
 void
 querier_run(struct querier *q)
 {
-    long long now = querier_now(q);
+    long long real = time_msec(), now = time_at(q, real);
 
-    if (now - LATENESS_MS > next_deadline(q)) {
-        q->lag += now - next_deadline(q);
-        now = next_deadline(q);
-    }
+    q->lag = real - now;
     while (next_deadline(q) <= now) {
         run_station(
             q, CONTAINER_OF(heap_max(&q->timers), struct station, timer), now);

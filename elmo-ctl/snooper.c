@@ -43,8 +43,8 @@ COVERAGE_DEFINE(limit_filter_sources);
 /* A bucket gains its rate each millisecond, so a packet costs a second's. */
 #define PACKET_COST 1000
 
-/* Relaying a query costs a packet for each this many ports. */
-#define PORTS_PER_PACKET 16
+#define RELAY_COST 60  /* For each port that a query may be passed on to. */
+#define ADDRESS_COST 4 /* For a record, and each source that it goes over. */
 
 static const struct elmo_settings *
 settings_of(const struct querier *q)
@@ -54,9 +54,9 @@ settings_of(const struct querier *q)
 
 /* Limits. */
 
-/* Returns true if 'station' could be charged for 'n' packets. */
+/* Returns true if 'station' could be charged 'cost'. */
 static bool
-can_afford(struct querier *q, struct station *station, unsigned int n)
+can_afford(struct querier *q, struct station *station, size_t cost)
 {
     struct token_bucket *bucket = &station->allowance;
     unsigned int rate = settings_of(q)->control_rate;
@@ -68,7 +68,7 @@ can_afford(struct querier *q, struct station *station, unsigned int n)
 
     /* Asking for more than it can hold only tops it up. */
     token_bucket_withdraw(bucket, UINT_MAX);
-    if (bucket->tokens >= MIN(n * PACKET_COST, burst)) {
+    if (bucket->tokens >= MIN(cost, burst)) {
         return true;
     }
 
@@ -80,11 +80,11 @@ can_afford(struct querier *q, struct station *station, unsigned int n)
 }
 
 static void
-charge(struct station *station, unsigned int n)
+charge(struct station *station, size_t cost)
 {
     struct token_bucket *bucket = &station->allowance;
 
-    token_bucket_withdraw(bucket, MIN(n * PACKET_COST, bucket->tokens));
+    token_bucket_withdraw(bucket, MIN(cost, bucket->tokens));
 }
 
 /* Returns a new membership, or null if that would break a limit. */
@@ -109,17 +109,17 @@ admit(struct querier *q, struct station *station, const struct in6_addr *group)
 }
 
 /* Each source is a flow, so a port has no more of them than it may have
- * groups.  A filter beyond that lets all through, for the guest to sort out.
- */
+ * groups.  A filter that grows beyond that lets all through, for the guest to
+ * sort out. */
 static void
 limit_sources(struct querier *q, struct station *station, struct membership *m,
               long long expiry)
 {
     size_t n = m->listener.n_sources;
 
-    if (n > settings_of(q)->filter_sources
-        || (n
-            && station->guest.n_sources - m->n_sources + n
+    if (n > m->n_sources
+        && (n > settings_of(q)->filter_sources
+            || station->guest.n_sources - m->n_sources + n
                    > settings_of(q)->port_groups)) {
         HIT_LIMIT(limit_filter_sources, station, "filter-sources",
                   "giving it all sources of the group");
@@ -137,22 +137,22 @@ asks_for_anything(const struct igmp_record *record)
            || (record->type != RECORD_BLOCK && record->n_sources);
 }
 
-/* A record that changes something costs as much as a packet does. */
-static void
+/* Returns the cost.  A record that changes something costs as much as a packet
+ * does, on top of the work of finding that out. */
+static size_t
 hear_record(struct querier *q, struct station *station,
             const struct igmp_record *record, unsigned int version)
 {
     struct membership *m = membership_find(&station->guest, &record->group);
-    bool is_refresh = m && record->type <= RECORD_IS_EXCLUDE;
+    size_t cost = ADDRESS_COST * (1 + (m ? m->n_sources : 0));
 
     if (group_is_link_local(&record->group)
-        || (!m && !asks_for_anything(record))
-        || (!is_refresh && !can_afford(q, station, 1))) {
-        return;
+        || (!m && !asks_for_anything(record))) {
+        return cost;
     }
     m = m ? m : admit(q, station, &record->group);
     if (!m) {
-        return;
+        return cost;
     }
 
     long long expiry = querier_expiry(q, version);
@@ -161,8 +161,19 @@ hear_record(struct querier *q, struct station *station,
     querier_wake(q, station, listener_deadline(&m->listener));
 
     bool asks = m->listener.queries_left == LEAVE_QUERIES;
-    if (membership_update(&q->learned, m) || asks) {
-        charge(station, 1);
+    return membership_update(&q->learned, m) || asks ? cost + PACKET_COST
+                                                     : cost;
+}
+
+/* The first record goes with the packet, which has been afforded. */
+static void
+hear_records(struct querier *q, struct station *station,
+             const struct igmp_message *message)
+{
+    for (size_t i = 0;
+         i < message->n_records && (!i || can_afford(q, station, 1)); i++) {
+        charge(station, hear_record(q, station, &message->records[i],
+                                    message->version));
     }
 }
 
@@ -202,7 +213,7 @@ hear_query(struct querier *q, struct station *station,
         return;
     }
 
-    size_t cost = hmapx_count(&segment->guests) / PORTS_PER_PACKET;
+    size_t cost = hmapx_count(&segment->guests) * RELAY_COST;
     if (!can_afford(q, station, cost)) {
         return;
     }
@@ -231,10 +242,10 @@ hear_control(struct querier *q, struct station *station,
     static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(6, 10);
     struct igmp_message message;
 
-    if (!can_afford(q, station, 1)) {
+    if (!can_afford(q, station, PACKET_COST)) {
         return;
     }
-    charge(station, 1);
+    charge(station, PACKET_COST);
 
     igmp_parse(pin->packet, pin->packet_len, &message);
     if (message.kind == IGMP_MALFORMED) {
@@ -246,9 +257,7 @@ hear_control(struct querier *q, struct station *station,
     } else {
         COVERAGE_INC(report_heard);
         relay_to_routers(q, station, pin);
-    }
-    for (size_t i = 0; i < message.n_records; i++) {
-        hear_record(q, station, &message.records[i], message.version);
+        hear_records(q, station, &message);
     }
     igmp_message_destroy(&message);
 }
