@@ -7,6 +7,8 @@ tests_test_libelmo_SOURCES = \
 	tests/unit/examples.c \
 	tests/unit/forward.c \
 	tests/unit/frame.c \
+	tests/unit/igmp.c \
+	tests/unit/listener.c \
 	tests/unit/main.c \
 	tests/unit/mutation.c \
 	tests/unit/ports.c \
@@ -15,5 +17,5 @@ tests_test_libelmo_SOURCES = \
 	tests/unit/unit.c \
 	tests/unit/unit.h
 tests_test_libelmo_CFLAGS = $(AM_CFLAGS) $(CHECK_CFLAGS)
-tests_test_libelmo_LDADD = lib/libelmo.a $(OVS_LIB) $(CHECK_LIBS)
+tests_test_libelmo_LDADD = $(MODEL_LIBS) $(CHECK_LIBS)
 endif

@@ -17,6 +17,7 @@ static const struct {
 } suites[] = {
     {"codec", add_codec_tests},       {"examples", add_examples_tests},
     {"forward", add_forward_tests},   {"frame", add_frame_tests},
+    {"igmp", add_igmp_tests},         {"listener", add_listener_tests},
     {"mutation", add_mutation_tests}, {"ports", add_ports_tests},
     {"property", add_property_tests}, {"settings", add_settings_tests},
 };

@@ -25,6 +25,8 @@ void add_codec_tests(TCase *);
 void add_examples_tests(TCase *);
 void add_forward_tests(TCase *);
 void add_frame_tests(TCase *);
+void add_igmp_tests(TCase *);
+void add_listener_tests(TCase *);
 void add_mutation_tests(TCase *);
 void add_ports_tests(TCase *);
 void add_property_tests(TCase *);
