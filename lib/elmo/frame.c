@@ -2,6 +2,7 @@
 
 #include "elmo/frame.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* Offsets from the start of the IPv4 header. */
@@ -108,6 +109,40 @@ elmo_range_is_valid(const struct elmo_range *range)
 
     return range->prefix >> 28 == 0xe && !(host >> 28) && !(host & (host + 1))
            && !(range->prefix & host);
+}
+
+/* Takes a number up to 'max' and then 'end' from '*text'.  Returns -1 if they
+ * are not there.  A leading zero is refused, since some take it for octal. */
+static int
+take_number(const char **text, int max, char end)
+{
+    const char *digits = *text;
+    size_t n = strspn(digits, "0123456789");
+    long value = strtol(digits, NULL, 10);
+
+    if (!n || (n > 1 && digits[0] == '0') || value > max || digits[n] != end) {
+        return -1;
+    }
+    *text += n + 1;
+    return value;
+}
+
+bool
+elmo_range_parse(const char *text, struct elmo_range *range)
+{
+    range->prefix = 0;
+    for (const char *end = ".../"; *end; end++) {
+        int byte = take_number(&text, UINT8_MAX, *end);
+
+        if (byte < 0) {
+            return false;
+        }
+        range->prefix = range->prefix << 8 | byte;
+    }
+
+    int length = take_number(&text, 32, '\0');
+    range->mask = length > 0 ? UINT32_MAX << (32 - length) : 0;
+    return elmo_range_is_valid(range);
 }
 
 void

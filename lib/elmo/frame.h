@@ -27,6 +27,10 @@ struct elmo_range {
 /* Returns true if 'range' is a prefix within 224.0.0.0/4. */
 bool elmo_range_is_valid(const struct elmo_range *range);
 
+/* Parses 'text' as ADDRESS/LENGTH.  Returns true if that is a valid range.
+ * Unlike Open vSwitch's ip_parse_cidr(), it lets no number wrap around. */
+bool elmo_range_parse(const char *text, struct elmo_range *range);
+
 /* Returns the outer address, within 'range', of the tenant with 'vni'. */
 static inline uint32_t
 elmo_tenant_address(const struct elmo_range *range, uint32_t vni)

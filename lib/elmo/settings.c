@@ -45,34 +45,13 @@ parse_choice(const struct key *key, const char *value, void *field)
     return ds_steal_cstr(&wanted);
 }
 
-/* Parses ADDRESS/LENGTH.  ip_parse_cidr() will not do, because it lets numbers
- * wrap, so that it reads 495.0.0.0 as 239.0.0.0. */
-static bool
-range_from_text(const char *text, struct elmo_range *range)
-{
-    char address[INET_ADDRSTRLEN];
-    unsigned int length;
-    ovs_be32 prefix;
-    int n = 0;
-
-    if (!ovs_scan_len(text, &n, "%15[0-9.]/", address)
-        || !ip_parse(address, &prefix) || !str_to_uint(text + n, 10, &length)
-        || length > 32) {
-        return false;
-    }
-    range->prefix = ntohl(prefix);
-    range->mask = ntohl(be32_prefix_mask(length));
-    return true;
-}
-
 static char *
 parse_range(const struct key *key, const char *value, void *field)
 {
     struct elmo_range range;
 
     /* 224.0.0.0/24 belongs to the underlay's own control protocols. */
-    if (range_from_text(value, &range) && elmo_range_is_valid(&range)
-        && range.prefix > 0xe00000ff) {
+    if (elmo_range_parse(value, &range) && range.prefix > 0xe00000ff) {
         *(struct elmo_range *) field = range;
         return NULL;
     }

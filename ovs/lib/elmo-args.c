@@ -442,19 +442,14 @@ elmo_args_check_output(const struct ofputil_elmo_output *output,
 static char *
 parse_restore(const char *value, struct ofputil_elmo_output *output)
 {
-    unsigned int length;
+    struct elmo_range range = {0, 0};
 
-    if (!value) {
-        return NULL;
-    }
-
-    char *error = ip_parse_cidr(value, &output->restore_prefix, &length);
-    output->restore_mask = error ? 0 : be32_prefix_mask(length);
-    free(error);
-    if (!has_valid_restore(output)) {
+    if (value && !elmo_range_parse(value, &range)) {
         return xasprintf("restore \"%s\" is not a prefix within 224.0.0.0/4",
                          value);
     }
+    output->restore_prefix = htonl(range.prefix);
+    output->restore_mask = htonl(range.mask);
     return NULL;
 }
 
