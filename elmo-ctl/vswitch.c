@@ -286,6 +286,14 @@ keep_plumbing(struct vswitch *vs, struct plumbing *p)
            && eth_addr_from_string(mac, &p->mac);
 }
 
+static bool
+same_plumbing(const struct plumbing *a, const struct plumbing *b)
+{
+    return a->tunnel == b->tunnel && a->guest_patch == b->guest_patch
+           && a->underlay_patch == b->underlay_patch
+           && eth_addr_equals(a->mac, b->mac);
+}
+
 /* Takes the transaction as far as it will go. */
 static void
 commit(struct vswitch *vs)
@@ -329,7 +337,7 @@ vswitch_run(struct vswitch *vs)
         vs->deadline = time_msec() + PATIENCE_MS;
     }
     if (!vs->complete
-        || (vs->has_plumbing && !memcmp(&now, &vs->plumbing, sizeof now))) {
+        || (vs->has_plumbing && same_plumbing(&now, &vs->plumbing))) {
         return false;
     }
     vs->plumbing = now;

@@ -33,7 +33,7 @@ on() {
 }
 
 start_database() {
-    start_ovsdb "$share/elmo/elmo.ovsschema"
+    start_ovsdb "${share:?}/elmo/elmo.ovsschema"
 }
 
 start_controller() {
@@ -101,15 +101,16 @@ describe_fabric() {
 
     args+=(-- switch-add core0 core "unix:$top/fabric/core0.mgmt")
     for i in 0 1; do
-        args+=(-- switch-add spine$i spine "unix:$top/fabric/spine$i.mgmt"
+        args+=(-- switch-add "spine$i" spine "unix:$top/fabric/spine$i.mgmt"
                "pod=$i" -- tenant-add "t$i")
     done
     for i in 0 1 2; do
-        args+=(-- switch-add leaf$i leaf "unix:$top/fabric/leaf$i.mgmt"
+        args+=(-- switch-add "leaf$i" leaf "unix:$top/fabric/leaf$i.mgmt"
                pod=$((i / 2)))
     done
     for i in 0 1 2 3; do
-        args+=(-- host-add host$i 192.0.2.1$i ovsdb="unix:$top/host$i/db.sock"
+        args+=(-- host-add "host$i" "192.0.2.1$i"
+               ovsdb="unix:$top/host$i/db.sock"
                -- port-add t0 vm$((2 * i)) -- port-add t1 vm$((2 * i + 1)))
     done
     for cable in $cables; do

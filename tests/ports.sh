@@ -50,6 +50,8 @@ add_hugepages() {
 reserve_hugepages() {
     local before added
 
+    # Tests that run side by side take turns.
+    exec 8>../hugepages.lock && flock 8 || return
     [ "$(cat $hugepages/free_hugepages)" -lt "$1" ] || return 0
     before=$(cat $hugepages/nr_hugepages) && add_hugepages "$1" || return
     added=$(($(cat $hugepages/nr_hugepages) - before))

@@ -175,9 +175,10 @@ router_del(struct ctl_context *ctx)
 {
     const struct elmorec_port *port = find_port(ctx, ctx->argv[1], OPTIONAL);
 
-    if (check_found(ctx, port && port_is_router(port) ? port : NULL, "router",
-                    ctx->argv[1], UNLESS_IF_EXISTS)) {
+    if (port && port_is_router(port)) {
         set_router(port, false);
+    } else {
+        check_found(ctx, NULL, "router", ctx->argv[1], UNLESS_IF_EXISTS);
     }
 }
 

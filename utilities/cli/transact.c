@@ -25,7 +25,7 @@ struct session {
 };
 
 #define FOR_EACH_COMMAND(COMMAND, CALL)                                       \
-    for (struct ctl_command *COMMAND = (CALL)->commands;                      \
+    for (struct ctl_command * (COMMAND) = (CALL)->commands;                   \
          (COMMAND) < (CALL)->commands + (CALL)->n_commands; (COMMAND)++)
 
 /* Waits for the database and takes its news.  'stage' ends the message if time
