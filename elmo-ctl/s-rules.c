@@ -430,11 +430,11 @@ s_rules_destroy(struct s_rules *sr)
     struct address *a;
     struct slot *slot;
 
-    HMAP_FOR_EACH_POP (slot, node, &sr->slots) {
+    HMAP_FOR_EACH_SAFE (slot, node, &sr->slots) {
         hmapx_destroy(&slot->queue);
         free(slot);
     }
-    HMAP_FOR_EACH_POP (a, node, &sr->addresses) {
+    HMAP_FOR_EACH_SAFE (a, node, &sr->addresses) {
         free(a);
     }
     hmap_destroy(&sr->slots);
