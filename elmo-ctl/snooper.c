@@ -170,8 +170,10 @@ static void
 hear_records(struct querier *q, struct station *station,
              const struct igmp_message *message)
 {
-    for (size_t i = 0;
-         i < message->n_records && (!i || can_afford(q, station, 1)); i++) {
+    for (size_t i = 0; i < message->n_records; i++) {
+        if (i && !can_afford(q, station, PACKET_COST)) {
+            break;
+        }
         charge(station, hear_record(q, station, &message->records[i],
                                     message->version));
     }
