@@ -5,10 +5,12 @@ import argparse
 import subprocess
 import sys
 
-from . import paper
+from elmo_lab import LabError
+
+from . import apps, join, paper
 from .common import print_targets
 
-BENCHMARKS = {"paper": paper}
+BENCHMARKS = {"apps": apps, "join": join, "paper": paper}
 
 
 def main() -> int:
@@ -21,7 +23,7 @@ def main() -> int:
 
     try:
         targets = BENCHMARKS[args.benchmark].run(args)
-    except (OSError, subprocess.CalledProcessError) as error:
+    except (LabError, OSError, subprocess.CalledProcessError) as error:
         print(f"scripts/bench: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -2,6 +2,7 @@
 """What all benchmarks share: setting up, tables and targets."""
 
 import argparse
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -12,11 +13,22 @@ SCRIPTS = Path(__file__).resolve().parent.parent
 BUILD = SCRIPTS.parent / "_build"
 
 
+def _call(*words: str) -> None:
+    """Calls a function of common.sh."""
+    subprocess.run(["bash", "-ec", '. "$0"; "$@"', SCRIPTS / "common.sh",
+                    *words], stdout=sys.stderr, check=True)
+
+
 def install(*packages: str) -> None:
     """Installs those of the Debian packages that are missing."""
-    subprocess.run(["bash", "-ec", '. "$0"; install_packages "$@"',
-                    SCRIPTS / "common.sh", *packages],
-                   stdout=sys.stderr, check=True)
+    _call("install_packages", *packages)
+
+
+def unpack(*packages: str) -> None:
+    """Puts the Debian packages' programs in PATH, without their services."""
+    _call("unpack_packages", *packages)
+    for folder in ("usr/sbin", "usr/bin"):
+        os.environ["PATH"] += f"{os.pathsep}{BUILD / 'apps' / folder}"
 
 
 def build() -> None:
