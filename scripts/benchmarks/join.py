@@ -8,7 +8,7 @@ import struct
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from statistics import median, quantiles
 
@@ -18,6 +18,7 @@ from elmo_lab.lab import Lab
 from elmo_lab.topology import GUEST_INTERFACE, Node, Shape
 
 from .common import Target, build, positive, print_table
+from .noise import flooding
 from .testbed import await_learned, temporary_lab, udp_socket
 
 GROUP = "239.1.1.1"
@@ -28,6 +29,7 @@ TARGET_MS = 20
 SENDER = "vm0"
 RECEIVER = "vm8"  # Keeps the stream flowing through the fabric.
 JOINERS = {"new to the tree": "vm14", "already in the tree": "vm9"}
+NOISY = "vm15"  # On the host of vm14.
 
 SO_TIMESTAMPNS = 35
 TIMESPEC = struct.Struct("ll")
@@ -45,6 +47,9 @@ class Join:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--joins", type=positive, default=50, metavar="N",
                         help="joins of each kind (default: %(default)s)")
+    parser.add_argument("--noise", type=positive, metavar="RATE",
+                        help="have another tenant's guest send this many "
+                             "reports, and to this many new groups, a second")
 
 
 def _join(sock: socket.socket) -> None:
@@ -123,6 +128,8 @@ def run(args: argparse.Namespace) -> list[Target]:
     build()
     results: dict[str, list[Join]] = {kind: [] for kind in JOINERS}
     with (temporary_lab(Shape(tenants=1)) as (lab, topology),
+          (flooding(lab, topology.find(NOISY), args.noise) if args.noise
+           else nullcontext()),
           udp_socket(lab, topology.find(SENDER)) as sender,
           udp_socket(lab, topology.find(RECEIVER)) as receiver,
           _streaming(sender)):

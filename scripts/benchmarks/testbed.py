@@ -40,7 +40,7 @@ def await_learned(lab: Lab, group: str, guests: list[Node]) -> None:
     """Waits until the fabric has just 'guests' as senders and receivers."""
     def learned() -> set[str]:
         if not any(row["group"] == group
-                   for row in control.rows(lab, "group-list")):
+                   for row in control.rows(lab, "group-list", TENANT)):
             return set()
         return {row["name"]
                 for row in control.rows(lab, "group-show", TENANT, group)
