@@ -65,7 +65,8 @@ struct bridge {
     struct ofputil_port_map *new_ports; /* The other, which GET_PORTS fills. */
     bool news;
     bool admitted;
-    bool programmed; /* Once, on this connection, it had all its flows. */
+    bool unconfirmed; /* Changes were sent with no request after them. */
+    bool programmed;  /* Once, on this connection, it had all its flows. */
 
     struct ovs_list events;
     struct rconn_packet_counter *queued_packets;
@@ -161,7 +162,7 @@ bridge_resync(struct bridge *br)
     };
 
     memset(br->due, 0, sizeof br->due);
-    br->admitted = br->news = false;
+    br->admitted = br->news = br->unconfirmed = false;
     br->retry_time = LLONG_MAX;
     if (!rconn_is_connected(br->rconn)) {
         return;
@@ -529,7 +530,7 @@ bridge_has_changes(const struct bridge *br, enum phase phase)
 }
 
 void
-bridge_flush(struct bridge *br, enum phase last)
+bridge_flush(struct bridge *br, enum phase last, bool confirm)
 {
     struct ovs_list msgs = OVS_LIST_INITIALIZER(&msgs);
     struct ofpbuf *msg;
@@ -539,10 +540,12 @@ bridge_flush(struct bridge *br, enum phase last)
             flow_table_take_changes(br->flows, phase, &msgs);
         }
     }
-    if (!ovs_list_is_empty(&msgs)) {
-        LIST_FOR_EACH_POP (msg, list_node, &msgs) {
-            rconn_send(br->rconn, msg, NULL);
-        }
+    LIST_FOR_EACH_POP (msg, list_node, &msgs) {
+        rconn_send(br->rconn, msg, NULL);
+        br->unconfirmed = true;
+    }
+    if (confirm && br->unconfirmed) {
+        br->unconfirmed = false;
         send_request(
             br, REVALIDATE,
             ofpraw_alloc(OFPRAW_NXT_REVALIDATE_REQUEST, OFP13_VERSION, 0));

@@ -47,11 +47,13 @@ void bridge_admit(struct bridge *);
 /* Returns true if bridge_flush() has something to send for just 'phase'. */
 bool bridge_has_changes(const struct bridge *, enum phase phase);
 
-/* Sends the changes of 'phase' and of the phases before it. */
-void bridge_flush(struct bridge *, enum phase phase);
+/* Sends the changes of 'phase' and of the phases before it.  If 'confirm',
+ * asks to be told when they, and all earlier ones, are in force in the
+ * datapath. */
+void bridge_flush(struct bridge *, enum phase phase, bool confirm);
 
-/* Returns true until the flushed changes are in force in the datapath, or the
- * bridge turns out to be slow or unreachable. */
+/* Returns true until that confirmation comes, or the bridge turns out to be
+ * slow or unreachable. */
 bool bridge_is_flushing(const struct bridge *);
 
 /* Returns true while the bridge is being dialled for the first time, or is

@@ -48,6 +48,7 @@ struct controller {
     struct querier querier;
 
     enum step step;
+    bool strict; /* This round waits for hosts as well as switches. */
     long long drain_end;
 
     /* Values of next_cfg. */
@@ -192,6 +193,13 @@ start_round(struct controller *c, bool bound)
     tenants_start_round(c->tenants, c->fabric);
     querier_start_round(&c->querier);
     peers_start_round(&c->peers);
+
+    /* A guest can make its host slow to revalidate, by sending to many groups.
+     * So a round waits for hosts only if something depends on them: cur_cfg, a
+     * new port's first query, or deleting s-rules. */
+    c->strict = c->done_cfg != c->round_cfg
+                || !hmapx_is_empty(&c->querier.newcomers)
+                || peers_have_changes(&c->peers, PHASE_BREAK);
     return true;
 }
 
@@ -221,11 +229,11 @@ advance(struct controller *c, bool bound)
         if (!start_round(c, bound)) {
             return false;
         }
-        peers_flush(&c->peers, PHASE_MAKE);
+        peers_flush(&c->peers, PHASE_MAKE, c->strict);
         break;
 
     case STEP_MAKE:
-        peers_flush(&c->peers, PHASE_SEND);
+        peers_flush(&c->peers, PHASE_SEND, c->strict);
         break;
 
     case STEP_SEND:
@@ -238,7 +246,7 @@ advance(struct controller *c, bool bound)
         if (time_msec() < c->drain_end) {
             return false;
         }
-        peers_flush(&c->peers, PHASE_BREAK);
+        peers_flush(&c->peers, PHASE_BREAK, c->strict);
         break;
 
     case STEP_BREAK:

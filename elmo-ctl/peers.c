@@ -314,16 +314,16 @@ peers_have_changes(const struct peers *peers, enum phase phase)
 }
 
 void
-peers_flush(struct peers *peers, enum phase phase)
+peers_flush(struct peers *peers, enum phase phase, bool strict)
 {
     struct shash_node *node;
 
     SHASH_FOR_EACH (node, &peers->by_name) {
         struct peer *peer = node->data;
 
-        bridge_flush(peer->bridge, phase);
+        bridge_flush(peer->bridge, phase, strict || !peer->underlay);
         if (peer->underlay) {
-            bridge_flush(peer->underlay, phase);
+            bridge_flush(peer->underlay, phase, true);
         }
     }
 }

@@ -52,10 +52,11 @@ bool peers_have_work(const struct peers *);
 /* Returns true if some br-elmo has been read anew. */
 bool peers_have_news_of_hosts(const struct peers *);
 
-/* A round. */
+/* A round.  Switches confirm each flush, and hosts' br-elmo only if 'strict'.
+ */
 void peers_start_round(struct peers *);
 bool peers_have_changes(const struct peers *, enum phase);
-void peers_flush(struct peers *, enum phase);
+void peers_flush(struct peers *, enum phase, bool strict);
 bool peers_are_flushing(const struct peers *);
 void peers_end_round(struct peers *);
 
