@@ -152,7 +152,8 @@ pipeline_guest_bridge(struct flow_owner *owner, struct bridge *bridge,
     /* Open vSwitch ends a tunnel on output to any port that has an IP address,
      * as a guest's tap device has, if the packet is for any address of the
      * host.  A guest could so pick its own VNI.  These two flows take only the
-     * tunnel address, and keep guests' packets from reaching that. */
+     * tunnel address, and keep guests' packets from reaching that.  In an
+     * earlier table, the second would cost a megaflow for each group. */
     match_port(&match, p->tunnel);
     match_set_tun_dst(&match, host->address);
     pipeline_want(owner, bridge,
@@ -163,7 +164,7 @@ pipeline_guest_bridge(struct flow_owner *owner, struct bridge *bridge,
     match_set_dl_type(&match, htons(ETH_TYPE_IP));
     match_set_nw_dst(&match, host->address);
     pipeline_want(owner, bridge,
-                  flow_at(TABLE_DISPATCH, PRIORITY_GUARD, &match), "drop");
+                  flow_at(TABLE_UNICAST, PRIORITY_GUARD, &match), "drop");
 
     /* This counts what is from no tenant. */
     pipeline_want(owner, bridge, flow_at(TABLE_CLASSIFY, PRIORITY_MISS, NULL),
