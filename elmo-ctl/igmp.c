@@ -4,6 +4,8 @@
 
 #include "igmp.h"
 
+#include <netinet/ip6.h>
+
 #include "csum.h"
 #include "dp-packet.h"
 #include "elmo/frame.h"

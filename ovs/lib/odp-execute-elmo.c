@@ -4,6 +4,8 @@
 
 #include "odp-execute-elmo.h"
 
+#include <netinet/ip6.h>
+
 #include "coverage.h"
 #include "dp-packet.h"
 #include "elmo/frame.h"
