@@ -111,8 +111,7 @@ bindings_save(struct peers *peers, const struct ovsdb_idl *idl,
     SHASH_FOR_EACH (node, &peers->by_name) {
         struct peer *peer = node->data;
         const struct elmorec_host *host =
-            peer->vswitch ? elmorec_host_get_for_uuid(idl, &peer->device->uuid)
-                          : NULL;
+            peer->vswitch ? database_get_host(idl, &peer->device->uuid) : NULL;
         if (!host) {
             continue;
         }

@@ -34,6 +34,29 @@ database_check_remote(const char *remote)
     }
 }
 
+static const void *
+get_live_row(const struct ovsdb_idl *idl,
+             const struct ovsdb_idl_table_class *table,
+             const struct uuid *uuid)
+{
+    const struct ovsdb_idl_row *row =
+        ovsdb_idl_get_row_for_uuid(idl, table, uuid);
+
+    return row && row->new_datum ? row : NULL;
+}
+
+const struct elmorec_port *
+database_get_port(const struct ovsdb_idl *idl, const struct uuid *uuid)
+{
+    return get_live_row(idl, &elmorec_table_port, uuid);
+}
+
+const struct elmorec_host *
+database_get_host(const struct ovsdb_idl *idl, const struct uuid *uuid)
+{
+    return get_live_row(idl, &elmorec_table_host, uuid);
+}
+
 const struct elmorec_port *
 database_find_port(struct ovsdb_idl_index *by_name, const char *name)
 {

@@ -8,9 +8,12 @@
  * Thread-safety: one thread. */
 
 struct elmorec_group;
+struct elmorec_host;
 struct elmorec_port;
 struct elmorec_tenant;
+struct ovsdb_idl;
 struct ovsdb_idl_index;
+struct uuid;
 
 /* Returns the remote to use if the command line names none: $ELMO_DB, or else
  * elmo.sock in Open vSwitch's run directory. */
@@ -18,6 +21,15 @@ const char *database_default_remote(void);
 
 /* Ends the program with an error unless 'remote' is of a known kind. */
 void database_check_remote(const char *remote);
+
+/* These return the row 'uuid', or null.  ovsdb-server 3.1 can leave a weak
+ * reference to a deleted row, and the IDL's own functions then return the
+ * empty shell of that row.  Ports and hosts are the targets of weak
+ * references. */
+const struct elmorec_port *database_get_port(const struct ovsdb_idl *,
+                                             const struct uuid *uuid);
+const struct elmorec_host *database_get_host(const struct ovsdb_idl *,
+                                             const struct uuid *uuid);
 
 /* Returns the port called 'name', or null, from an index on that column. */
 const struct elmorec_port *database_find_port(struct ovsdb_idl_index *by_name,

@@ -307,9 +307,9 @@ make_columns(const struct learned *l, const struct learned_group *g)
     }
     qsort(sorted, n, sizeof *sorted, compare_memberships);
     for (i = 0; i < n; i++) {
-        struct elmorec_port *port = CONST_CAST(
-            struct elmorec_port *,
-            elmorec_port_get_for_uuid(l->idl, &sorted[i]->guest->uuid));
+        struct elmorec_port *port =
+            CONST_CAST(struct elmorec_port *,
+                       database_get_port(l->idl, &sorted[i]->guest->uuid));
 
         if (port && sorted[i]->filter) {
             c.filters[c.n_listeners] = sorted[i]->filter;

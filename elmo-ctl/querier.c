@@ -6,6 +6,7 @@
 
 #include "bridge.h"
 #include "coverage.h"
+#include "database.h"
 #include "dp-packet.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "fabric.h"
@@ -202,8 +203,7 @@ forget_sending(struct querier *q, struct station *station)
 static void
 update_station(struct querier *q, const struct uuid *uuid)
 {
-    const struct elmorec_port *port =
-        elmorec_port_get_for_uuid(q->learned.idl, uuid);
+    const struct elmorec_port *port = database_get_port(q->learned.idl, uuid);
     struct station *station = find_by_uuid(q, uuid);
 
     if (!port || !port->tenant) {

@@ -5,6 +5,7 @@
 #include "tenants.h"
 
 #include "coverage.h"
+#include "database.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "fabric.h"
 #include "openvswitch/ofpbuf.h"
@@ -257,8 +258,7 @@ state_group(struct tenants *t, struct record *r, const struct fabric *fabric,
 static void
 state_record(struct tenants *t, struct record *r, const struct fabric *fabric)
 {
-    const struct elmorec_port *port =
-        elmorec_port_get_for_uuid(t->idl, &r->uuid);
+    const struct elmorec_port *port = database_get_port(t->idl, &r->uuid);
     const struct elmorec_group *group =
         elmorec_group_get_for_uuid(t->idl, &r->uuid);
     const struct elmorec_tenant *tenant =
@@ -357,8 +357,7 @@ touch_flood_trees(struct tenants *t)
     size_t n = uuidset_count(&t->touched);
 
     for (size_t i = 0; i < n; i++) {
-        const struct elmorec_port *port =
-            elmorec_port_get_for_uuid(t->idl, &rows[i]);
+        const struct elmorec_port *port = database_get_port(t->idl, &rows[i]);
         struct record *r = get_record(t, &rows[i]);
 
         if (!uuid_is_zero(&r->tenant)) {
