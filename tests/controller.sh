@@ -44,12 +44,8 @@ start_controller() {
 stop_daemon() {
     local pid
 
-    pid=$(cat "$1") && kill "-${2:-TERM}" "$pid" && retry is_gone "$pid" &&
+    pid=$(cat "$1") && kill "-${2:-TERM}" "$pid" && retry has_ended "$pid" &&
         rm -f "$1"
-}
-
-is_gone() {
-    ! grep -qs '^State:.[^Z]' "/proc/$1/status"
 }
 
 start_switches() {

@@ -112,11 +112,11 @@ lab_processes() {
         cut -d/ -f3 | sort -u
 }
 
-# Prints those of the processes $@ that have not ended.  A zombie has.
+# Prints those of the processes $@ that have not ended.
 survivors() {
     local pid
 
     for pid; do
-        ! grep -qs '^State:.[^Z]' "/proc/$pid/status" || echo "$pid"
+        has_ended "$pid" || echo "$pid"
     done
 }

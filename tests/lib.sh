@@ -37,6 +37,11 @@ retry() {
     done
 }
 
+# Succeeds if the process $1 has ended.  A zombie has.
+has_ended() {
+    ! grep -qs '^State:.[^Z]' "/proc/$1/status"
+}
+
 # Starts the daemon $1, with the other arguments, until the test ends.
 start_daemon() {
     local program=$1 pidfile=$OVS_RUNDIR/$1.pid

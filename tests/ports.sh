@@ -59,10 +59,6 @@ reserve_hugepages() {
     [ "$(cat $hugepages/free_hugepages)" -ge "$1" ]
 }
 
-has_ended() {
-    ! grep -qs '^State:.[^Z]' "/proc/$1/status"
-}
-
 # Starts the program $1 as the switch.  Other arguments are settings for the
 # Open_vSwitch table.
 start_real_switch() {

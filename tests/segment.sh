@@ -76,10 +76,6 @@ crash() {
         retry has_ended "$pid"
 }
 
-has_ended() {
-    test -z "$(survivors "$1")"
-}
-
 # Succeeds if the files from $3 on have at least $2 lines that match $1.
 has_lines() {
     test "$(cat "${@:3}" | grep -c "$1")" -ge "$2"
