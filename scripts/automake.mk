@@ -10,12 +10,14 @@ labpackage_DATA = \
 	scripts/elmo_lab/commands.py \
 	scripts/elmo_lab/control.py \
 	scripts/elmo_lab/daemons.py \
+	scripts/elmo_lab/faults.py \
 	scripts/elmo_lab/jobs.py \
 	scripts/elmo_lab/lab.py \
 	scripts/elmo_lab/linux.py \
 	scripts/elmo_lab/migration.py \
 	scripts/elmo_lab/network.py \
 	scripts/elmo_lab/programs.py \
+	scripts/elmo_lab/router.py \
 	scripts/elmo_lab/switch.py \
 	scripts/elmo_lab/topology.py \
 	scripts/elmo_lab/underlay.py

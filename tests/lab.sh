@@ -74,7 +74,7 @@ fabric_flows() {
         sed -n 's/..*/nw_dst=& /p' >flood-addresses
     for switch in $(switches); do
         OVS_RUNDIR=$ELMO_LAB_DIR/$switch \
-            ovs-ofctl -O OpenFlow15 --no-stats dump-flows "$switch" |
+            ovs-ofctl -O OpenFlow13 --no-stats dump-flows "$switch" |
             grep -vFf flood-addresses | sort | sed "s/^ */$switch /"
     done
 }

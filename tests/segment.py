@@ -12,7 +12,7 @@ from collections import Counter
 from ipaddress import ip_address
 from pathlib import Path
 
-from elmo_lab import daemons, linux, switch
+from elmo_lab import linux
 from elmo_lab.capture import ETH_P_ALL, MAX_FRAME
 from elmo_lab.lab import Lab
 from elmo_lab.topology import GUEST_INTERFACE
@@ -167,17 +167,6 @@ def stream(args):
         print(f"{guest.name}:", *runs)
 
 
-def start_switch(args):
-    """Starts a host's ovs-vswitchd again."""
-    switch.start_switching(lab, topology, args.host)
-
-
-def start_controller(_):
-    """Starts elmo-ctl again."""
-    node = topology.find("ctl0")
-    daemons.start(lab, node, "elmo-ctl", lab.database(node))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
@@ -209,9 +198,6 @@ def main():
     argument("address")
     argument("command")
     argument("guests", type=node, nargs="+")
-
-    add(start_switch)("host", type=node)
-    add(start_controller)
 
     args = parser.parse_args()
     return args.action(args)

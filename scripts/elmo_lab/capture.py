@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from . import LabError, jobs, linux
+from . import LabError, daemons, jobs, linux
 from .lab import Lab
 from .topology import Node, Role, Topology
 
@@ -22,6 +22,9 @@ MARKER_HEADER = bytes.fromhex("ffffffffffff 020000ff0000 88b5")
 # The switches in the order in which a packet can meet them.
 THE_WAY = (Role.HOST, Role.LEAF, Role.SPINE, Role.CORE, Role.SPINE, Role.LEAF,
            Role.HOST)
+
+# Between routers: a sender, a relay for a pod, one for a rack, and a receiver.
+RELAYED_WAY = (Role.HOST,) * 4
 
 
 class Capture:
@@ -59,7 +62,8 @@ class Capture:
         Each switch, in the order of a packet's way, forwards all that it has
         queued.  Then a marker follows down each guest's cable, so a frame
         that a guest has not seen before its marker was never sent to it."""
-        for node in self._topology.nodes(*THE_WAY):
+        way = RELAYED_WAY if self._topology.shape.fabric == "ip" else THE_WAY
+        for node in self._topology.nodes(*way):
             _flush(self._lab, node)
         for host in self._topology.nodes(Role.HOST):
             for guest in host.down:
@@ -116,9 +120,9 @@ def _connect(path: Path) -> Iterator[socket.socket]:
 
 def _flush(lab: Lab, node: Node) -> None:
     """Returns once 'node' has forwarded the packets that it has queued."""
-    pid = linux.pidfile_owner(lab.home(node) / "ovs-vswitchd.pid") or 0
-    if not pid:
+    if not daemons.is_responsive(lab, node, "ovs-vswitchd"):
         return
+    pid = daemons.pid(lab, node, "ovs-vswitchd")
     jobs.wait_until(lambda: [node.name] if linux.bytes_queued(pid) else [],
                     "packets are still queued", interval=0.005)
 

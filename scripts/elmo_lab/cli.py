@@ -3,12 +3,13 @@
 
 import argparse
 import os
+import shutil
 import sys
 from collections.abc import Callable
 
-from . import LabError, commands, migration
+from . import LabError, commands, faults, migration
 from .lab import DEFAULT_FOLDER, Lab
-from .topology import Shape
+from .topology import Link, Shape
 
 COUNTS = {
     "pods": "pods",
@@ -18,16 +19,35 @@ COUNTS = {
     "cores": "cores; with one pod, none unless given",
     "vms": "guests on each host",
     "tenants": "tenants; vmK belongs to t(K mod N)",
+    "controllers": "controllers; several form a cluster",
+    "underlay-mtu": "the MTU of the fabric's cables",
+    "guest-mtu": "the MTU of the guests",
+    "bfd-interval": "milliseconds between BFD packets",
+    "bfd-multiplier": "intervals of silence that take a cable down",
 }
 
 
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
+def _vswitchd(text: str) -> str:
+    # Its pidfile and its socket take their names from the program's.
+    path = os.path.abspath(text)
+    if os.path.basename(path) != "ovs-vswitchd" or not shutil.which(path):
+        raise argparse.ArgumentTypeError(
+            f'"{text}" is not a program with the name ovs-vswitchd')
+    return path
+
+
 def _up(args: argparse.Namespace) -> None:
-    counts = {name: getattr(args, name) for name in COUNTS if name in args}
-    if counts.get("pods") == 1:
-        counts.setdefault("cores", 0)
+    options = {name: getattr(args, name) for name in vars(Shape())
+               if name in args}
+    if options.get("pods") == 1:
+        options.setdefault("cores", 0)
 
     lab = Lab()
-    topology = commands.up(lab, Shape(**counts))
+    topology = commands.up(lab, Shape(**options))
     print(f"The lab in {lab.folder} is up: {topology}")
 
 
@@ -41,8 +61,36 @@ def _migrate(args: argparse.Namespace) -> None:
     migration.migrate(Lab(), args.vm, args.host)
 
 
+def _link(args: argparse.Namespace) -> None:
+    faults.set_link(Lab(), args.one, args.other, Link(args.state))
+
+
+def _kill(args: argparse.Namespace) -> None:
+    faults.kill(Lab(), args.node)
+
+
+def _start(args: argparse.Namespace) -> None:
+    faults.start(Lab(), args.node)
+
+
 def _down(_: argparse.Namespace) -> None:
     commands.down(Lab())
+
+
+def _add_up_options(up: argparse.ArgumentParser) -> None:
+    up.argument_default = argparse.SUPPRESS
+    for name, text in COUNTS.items():
+        default = getattr(Shape, name.replace("-", "_"))
+        up.add_argument(f"--{name}", type=int, metavar="N",
+                        help=f"{text} (default: {default})")
+    up.add_argument("--fabric", choices=("elmo", "ip"),
+                    help="with ip, the switches are Linux routers "
+                         f"(default: {Shape.fabric})")
+    up.add_argument("--legacy", type=_names, action="extend",
+                    metavar="NODE,...",
+                    help="leaves and spines that speak only OpenFlow 1.3")
+    up.add_argument("--legacy-vswitchd", type=_vswitchd, metavar="FILE",
+                    help="another ovs-vswitchd for them, such as a stock one")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -60,11 +108,8 @@ def _parser() -> argparse.ArgumentParser:
         command.set_defaults(action=action)
         return command
 
-    up = add("up", _up, "start a lab, and wait until traffic can flow")
-    for name, text in COUNTS.items():
-        up.add_argument(f"--{name}", type=int, metavar="N",
-                        default=argparse.SUPPRESS,
-                        help=f"{text} (default: {getattr(Shape, name)})")
+    _add_up_options(add("up", _up,
+                        "start a lab, and wait until traffic can flow"))
 
     execute = add("exec", _exec, "run a command on a node")
     execute.add_argument("node", metavar="NODE",
@@ -75,6 +120,17 @@ def _parser() -> argparse.ArgumentParser:
     migrate = add("migrate", _migrate, "move a running guest to another host")
     migrate.add_argument("vm", metavar="VM", help="such as vm0")
     migrate.add_argument("host", metavar="HOST", help="such as host1")
+
+    link = add("link", _link, "break or mend the cable between two nodes")
+    link.add_argument("one", metavar="NODE", help="such as leaf0")
+    link.add_argument("other", metavar="NODE", help="such as spine0")
+    link.add_argument("state", choices=[state.value for state in Link],
+                      help="a silent cable keeps its carrier")
+
+    for command in (add("kill", _kill, "end a node's daemons with SIGKILL"),
+                    add("start", _start, "start a node's daemons again")):
+        command.add_argument("node", metavar="NODE",
+                             help="a switch, a host or a controller")
 
     add("down", _down, "end the lab's processes and remove it")
     return parser

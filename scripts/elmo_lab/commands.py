@@ -8,14 +8,14 @@ import signal
 from contextlib import nullcontext, suppress
 from typing import NoReturn
 
-from . import LabError, control, daemons, jobs, network, switch
+from . import LabError, control, daemons, jobs, network, router, switch
 from .lab import Lab, State
 from .programs import installation
-from .topology import SWITCHES, Role, Shape, Topology
+from .topology import SWITCHES, Node, Role, Shape, Topology
 
 SYSTEM_PROGRAMS = {"ip": "iproute2", "ethtool": "ethtool"}
 OUR_PROGRAMS = ["elmo", "elmo-ctl", "ovs-ofctl", "ovs-vsctl", "ovs-vswitchd",
-                "ovsdb-server", "ovsdb-tool"]
+                "ovsdb-client", "ovsdb-server", "ovsdb-tool"]
 
 
 def up(lab: Lab, shape: Shape) -> Topology:
@@ -87,13 +87,17 @@ def _build(lab: Lab, topology: Topology) -> None:
         home.mkdir()
     network.create(lab, topology)
 
+    def create(node: Node) -> None:
+        kind = router.create if topology.is_router(node) else switch.create
+        kind(lab, topology, node)
+
     # Switches come first, so that BFD settles while the rest starts.
-    jobs.for_each(lambda node: switch.create(lab, topology, node),
-                  topology.nodes(*SWITCHES, Role.HOST))
+    jobs.for_each(create, topology.nodes(*SWITCHES, Role.HOST))
     control.create(lab, topology)
 
     jobs.for_each(lambda node: switch.await_bfd(lab, node),
-                  topology.nodes(*SWITCHES))
+                  [node for node in topology.nodes(*SWITCHES)
+                   if not topology.is_router(node)])
     network.await_guests(lab, topology)
     control.await_ready(lab)
 

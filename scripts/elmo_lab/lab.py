@@ -15,7 +15,7 @@ from pathlib import Path
 
 from . import LabError, jobs
 from .programs import installation
-from .topology import Node, Role, Shape, Topology
+from .topology import Link, Node, Role, Shape, Topology
 
 DEFAULT_FOLDER = "/run/elmo-lab"
 NAMESPACES = Path("/run/netns")
@@ -27,11 +27,22 @@ MALLOC_SETTINGS = {"MALLOC_TRIM_THRESHOLD_": str(16 << 20)}
 
 @dataclass(frozen=True)
 class State:
-    """What "up" records before it makes anything."""
+    """What "up" records before it makes anything, and what happened since."""
 
     shape: Shape
     made_folder: bool
     moved: dict[str, str] = field(default_factory=dict)  # Guests' new hosts.
+    links: dict[str, str] = field(default_factory=dict)  # Failed cables.
+    killed: list[str] = field(default_factory=list)
+
+    def topology(self) -> Topology:
+        topology = Topology(self.shape)
+        for guest, host in self.moved.items():
+            topology.move(guest, host)
+        topology.links = {name: Link(word)
+                          for name, word in self.links.items()}
+        topology.killed = set(self.killed)
+        return topology
 
 
 class Lab:
@@ -53,14 +64,23 @@ class Lab:
         finally:
             os.close(fd)
 
+    @contextmanager
+    def changing(self) -> Iterator[State]:
+        """Locks the lab, which must be running, and yields its state."""
+        self._running()  # Only then is there a folder to lock.
+        with self.locked():
+            yield self._running()
+
     def save(self, state: State) -> None:
-        self.state_file.write_text(json.dumps(asdict(state)) + "\n")
+        """Replaces the state in one step, for readers that take no lock."""
+        draft = self.state_file.with_suffix(".json.new")
+        draft.write_text(json.dumps(asdict(state)) + "\n")
+        draft.replace(self.state_file)
 
     def load(self) -> State | None:
         try:
             saved = json.loads(self.state_file.read_text())
-            return State(Shape(**saved["shape"]), saved["made_folder"],
-                         saved.get("moved", {}))
+            return State(**saved | {"shape": Shape(**saved["shape"])})
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError) as error:
@@ -69,14 +89,14 @@ class Lab:
 
     def topology(self) -> Topology:
         """Returns the topology of the lab, which must be running."""
+        return self._running().topology()
+
+    def _running(self) -> State:
         state = self.load()
         if not state or not self.namespaces():
             raise LabError(f"no lab is running in {self.folder}; start one "
                            'with "elmo-lab up", or set ELMO_LAB_DIR')
-        topology = Topology(state.shape)
-        for guest, host in state.moved.items():
-            topology.move(guest, host)
-        return topology
+        return state
 
     def namespace(self, node: Node) -> Path:
         """Returns a file whose name "ip netns" knows the node by."""
@@ -101,9 +121,12 @@ class Lab:
     def environment(self, node: Node | None = None) -> dict[str, str]:
         """Returns an environment in which elmo reaches the lab's database,
         and Open vSwitch's tools reach 'node'."""
+        state = self.load()
+        count = state.shape.controllers if state else 1
+        servers = (self.database(Node(Role.CONTROLLER, number))
+                   for number in range(count))
         env = dict(os.environ, PATH=installation().search_path(),
-                   ELMO_LAB_DIR=str(self.folder),
-                   ELMO_DB=self.database(Node(Role.CONTROLLER, 0)))
+                   ELMO_LAB_DIR=str(self.folder), ELMO_DB=",".join(servers))
         if node:
             for kind in ("RUN", "LOG", "DB", "SYSCONF"):
                 env[f"OVS_{kind}DIR"] = str(self.home(node))

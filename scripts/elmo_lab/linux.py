@@ -55,6 +55,14 @@ def pidfile_owner(pidfile: Path) -> int | None:
     return int(pid) if kind != fcntl.F_UNLCK and pid > 0 else None
 
 
+def is_paused(pid: int) -> bool:
+    """Returns true if process 'pid' waits for SIGCONT."""
+    try:
+        return "\nState:\tT" in Path(f"/proc/{pid}/status").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
 def enlarge_buffers(sock: socket.socket) -> None:
     """Makes room for a burst, beyond the machine's limit if we may."""
     for forced, plain in ((SO_RCVBUFFORCE, socket.SO_RCVBUF),

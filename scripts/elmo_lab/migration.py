@@ -16,7 +16,7 @@ from dataclasses import replace
 from . import LabError, control, daemons, jobs, linux, switch
 from .lab import Lab
 from .switch import GUEST_BRIDGE
-from .topology import GUEST_INTERFACE, GUEST_MTU, Node, Role, Topology
+from .topology import GUEST_INTERFACE, Link, Node, Role, Shape, Topology
 
 ETH_P_IP = 0x0800
 ETH_P_RARP = 0x8035
@@ -26,15 +26,13 @@ RARP_REQUEST = 3
 def migrate(lab: Lab, guest_name: str, host_name: str) -> None:
     """Moves a guest, and returns when traffic can flow.  If the new host
     cannot be prepared, the guest stays where it was."""
-    lab.topology()  # Only a running lab has a folder to lock.
-    with lab.locked():
-        topology, state = lab.topology(), lab.load()
-        assert state
+    with lab.changing() as state:
+        topology = state.topology()
         guest = _find(topology, guest_name, Role.GUEST, "guest")
         old, new = guest.up[0], _find(topology, host_name, Role.HOST, "host")
         _check(lab, topology, guest, new)
 
-        port = Port(lab, guest, Topology(state.shape).find(guest.name).up[0])
+        port = Port(lab, guest, state.shape)
         with jobs.undo_on_failure(lambda: port.unplug(new)):
             port.plug(new)
             _await_hosts(lab, guest, old, new)
@@ -65,8 +63,14 @@ def _check(lab: Lab, topology: Topology, guest: Node, new: Node) -> None:
     old = guest.up[0]
     if old is new:
         raise LabError(f"{guest.name} is already on {new.name}")
+    if topology.link(guest, old) is not Link.UP:
+        raise LabError(f"the cable of {guest.name} is not up; mend it with "
+                       f'"elmo-lab link {guest.name} {old.name} up"')
 
-    daemons.pid(lab, topology.nodes(Role.CONTROLLER)[0], "elmo-ctl")
+    controllers = topology.nodes(Role.CONTROLLER)
+    if not any(daemons.find(lab, node, "elmo-ctl") for node in controllers):
+        raise LabError("elmo-ctl is not running on "
+                       + " or ".join(node.name for node in controllers))
     known = {row["name"] for row in control.rows(lab, "host-list")}
     for host in (old, new):
         daemons.pid(lab, host, "ovs-vswitchd")
@@ -78,10 +82,11 @@ def _check(lab: Lab, topology: Topology, guest: Node, new: Node) -> None:
 class Port:
     """A guest's interface on each host's br-elmo."""
 
-    def __init__(self, lab: Lab, guest: Node, first_host: Node) -> None:
+    def __init__(self, lab: Lab, guest: Node, shape: Shape) -> None:
         self._lab = lab
         self._name = guest.name
-        self._first = first_host
+        self._first = Topology(shape).find(guest.name).up[0]
+        self._mtu = shape.guest_mtu
 
     def plug(self, host: Node) -> None:
         """Adds the port to 'host', where it passes nothing until unmuted."""
@@ -121,8 +126,8 @@ class Port:
     def _extend(self, host: Node) -> None:
         extension = self._extension(host)
         self._lab.run(self._first, "ip", "-batch", "-", lines=[
-            f"link add {extension} mtu {GUEST_MTU} type veth "
-            f"peer name {self._name} mtu {GUEST_MTU} "
+            f"link add {extension} mtu {self._mtu} type veth "
+            f"peer name {self._name} mtu {self._mtu} "
             f"netns {self._lab.namespace(host).name}",
             f"link set {extension} arp off up"])
         self._lab.run(self._first, "tc", "-batch", "-", lines=[
@@ -157,8 +162,7 @@ def _await_hosts(lab: Lab, guest: Node, *hosts: Node) -> None:
 def _await_revalidation(lab: Lab, topology: Topology) -> None:
     jobs.for_each(lambda host: lab.run(host, "ovs-appctl", "revalidator/wait"),
                   [host for host in topology.nodes(Role.HOST)
-                   if linux.pidfile_owner(lab.home(host)
-                                          / "ovs-vswitchd.pid")])
+                   if daemons.is_responsive(lab, host, "ovs-vswitchd")])
 
 
 def _announce(lab: Lab, guest: Node) -> None:

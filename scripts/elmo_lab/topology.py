@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import Enum
 from ipaddress import IPv4Network, IPv6Network
 
@@ -14,9 +15,8 @@ UNDERLAY = IPv4Network("172.16.0.0/16")
 GUEST_IPV4 = IPv4Network("10.0.0.0/16")
 GUEST_IPV6 = IPv6Network("fd00::/64")
 
-FABRIC_MTU = 9000
-GUEST_MTU = 1500
 GUEST_INTERFACE = "eth0"
+VXLAN_OVERHEAD = 50
 
 MAX_PORTS = 256  # In one direction on one switch.
 
@@ -34,6 +34,22 @@ class Role(Enum):
 
 SWITCHES = (Role.CORE, Role.SPINE, Role.LEAF)
 
+# For the cables between routers, and those between controllers.
+NODE_NETWORKS = {
+    Role.LEAF: IPv4Network("172.17.0.0/16"),
+    Role.SPINE: IPv4Network("172.18.0.0/15"),
+    Role.CORE: IPv4Network("172.20.0.0/16"),
+    Role.CONTROLLER: IPv4Network("192.168.0.0/24"),
+}
+
+
+class Link(Enum):
+    """The state of a cable."""
+
+    DOWN = "down"
+    SILENT = "silent"
+    UP = "up"
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -46,14 +62,35 @@ class Shape:
     cores: int = 4
     vms: int = 2
     tenants: int = 2
+    controllers: int = 1
+    fabric: str = "elmo"
+    legacy: Sequence[str] = ()
+    legacy_vswitchd: str = "ovs-vswitchd"
+    underlay_mtu: int = 9000
+    guest_mtu: int = 1500
+    bfd_interval: int = 200
+    bfd_multiplier: int = 4
 
     def check(self) -> None:
         """Raises LabError unless such a lab can be built."""
-        for name, count in asdict(self).items():
-            least = 0 if name == "cores" else 1
-            if count < least:
-                raise LabError(f"--{name} must be at least {least}, "
-                               f"not {count}")
+        self._check_numbers()
+        if self.legacy and self.fabric == "ip":
+            raise LabError("--legacy does not go with --fabric ip, where no "
+                           "switch speaks OpenFlow")
+
+        topology = Topology(self)
+        for name in self.legacy:
+            if topology.find(name).role not in (Role.LEAF, Role.SPINE):
+                raise LabError(f"--legacy takes leaves and spines, not {name}")
+
+    def _check_numbers(self) -> None:
+        minima = {"cores": 0, "guest_mtu": 1280,  # For IPv6.
+                  "underlay_mtu": self.guest_mtu + VXLAN_OVERHEAD}
+        for name, count in vars(self).items():
+            least = minima.get(name, 1)
+            if isinstance(count, int) and count < least:
+                raise LabError(f"--{name.replace('_', '-')} must be at least "
+                               f"{least}, not {count}")
 
         if self.cores < self.spines and (self.cores or self.pods > 1):
             raise LabError(f"--cores must be at least {self.spines}, one for "
@@ -64,7 +101,11 @@ class Shape:
         for what, count, most in (
             ("--spines", self.spines, MAX_PORTS),
             ("--cores", self.cores, MAX_PORTS),
-            ("--hosts", self.hosts, 254),
+            ("--hosts", self.hosts, 253 if self.fabric == "ip" else 254),
+            ("--controllers", self.controllers, 9),
+            ("--underlay-mtu", self.underlay_mtu, 65535),
+            ("--bfd-interval", self.bfd_interval, 60000),
+            ("--bfd-multiplier", self.bfd_multiplier, 255),
             ("--tenants", self.tenants, guests),
             ("--pods times --leaves", leaves, 256),
             ("the number of guests", leaves * self.hosts * self.vms, guests),
@@ -91,6 +132,11 @@ class Node:
     def peers(self) -> list[Node]:
         return self.down + self.up
 
+    @property
+    def address(self) -> str:
+        """The address that a router or a controller has on its cables."""
+        return str(NODE_NETWORKS[self.role][self.number + 1])
+
     def interface(self, peer: Node) -> str:
         """Returns the name of this node's end of the cable to 'peer'."""
         return GUEST_INTERFACE if self.role is Role.GUEST else peer.name
@@ -98,6 +144,16 @@ class Node:
 
 def leaf_network(leaf: Node) -> IPv4Network:
     return IPv4Network((UNDERLAY[leaf.number << 8], 24))
+
+
+def gateway_address(leaf: Node) -> str:
+    """Returns the address that a router has in its rack."""
+    return str(leaf_network(leaf)[-2])
+
+
+def cable_name(one: Node, other: Node) -> str:
+    upper, lower = (one, other) if other in one.down else (other, one)
+    return f"{upper.name} {lower.name}"
 
 
 def host_address(host: Node) -> str:
@@ -120,14 +176,18 @@ def mac_address(node: Node) -> str:
 
 class Topology:
     """A Clos network.  The cores are divided among the spines of a pod, so
-    that each core has one cable to each pod."""
+    that each core has one cable to each pod.  Apart from it, each controller
+    has a cable to each other one."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.tenants = [f"t{i}" for i in range(shape.tenants)]
         self._nodes: dict[Role, list[Node]] = {role: [] for role in Role}
+        self.links: dict[str, Link] = {}  # Failed cables, by cable_name().
+        self.killed: set[str] = set()
 
-        self._add(Role.CONTROLLER, [])
+        for _ in range(shape.controllers):
+            self._add(Role.CONTROLLER, self.nodes(Role.CONTROLLER))
         cores = [self._add(Role.CORE, []) for _ in range(shape.cores)]
         planes = [cores[i * shape.cores // shape.spines:
                         (i + 1) * shape.cores // shape.spines]
@@ -159,6 +219,29 @@ class Topology:
             if node.name == name:
                 return node
         raise LabError(f'the lab has no node "{name}"; it has {self}')
+
+    def cable(self, one: str, other: str) -> tuple[Node, Node]:
+        """Returns the upper and the lower end of the cable between nodes."""
+        node, peer = self.find(one), self.find(other)
+        if peer not in node.peers:
+            peers = ", ".join(each.name for each in node.peers) or "no node"
+            raise LabError(f"no cable joins {one} and {other}; {one} is "
+                           f"cabled to {peers}")
+        return (node, peer) if peer in node.down else (peer, node)
+
+    def link(self, node: Node, peer: Node) -> Link:
+        return self.links.get(cable_name(node, peer), Link.UP)
+
+    def works(self, node: Node, peer: Node) -> bool:
+        """Returns true if the cable is up and neither end was killed."""
+        return (self.link(node, peer) is Link.UP
+                and self.killed.isdisjoint((node.name, peer.name)))
+
+    def is_router(self, node: Node) -> bool:
+        return self.shape.fabric == "ip" and node.role in SWITCHES
+
+    def is_legacy(self, node: Node) -> bool:
+        return node.name in self.shape.legacy
 
     def move(self, guest_name: str, host_name: str) -> None:
         guest, host = self.find(guest_name), self.find(host_name)
