@@ -7,10 +7,10 @@ import sys
 
 from elmo_lab import LabError
 
-from . import apps, join, paper
+from . import apps, datapath, join, paper
 from .common import print_targets
 
-BENCHMARKS = {"apps": apps, "join": join, "paper": paper}
+BENCHMARKS = {"apps": apps, "datapath": datapath, "join": join, "paper": paper}
 
 
 def main() -> int:
@@ -28,7 +28,8 @@ def main() -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    print_targets(targets)
+    if getattr(args, "format", None) != "json":
+        print_targets(targets)
     return 0 if all(target.holds for target in targets) else 1
 
 
