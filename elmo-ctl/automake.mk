@@ -12,7 +12,15 @@ elmo_ctl_libmodel_a_SOURCES = \
 	elmo-ctl/listener.c \
 	elmo-ctl/listener.h \
 	elmo-ctl/plan.c \
-	elmo-ctl/plan.h
+	elmo-ctl/plan.h \
+	elmo-ctl/reach.c \
+	elmo-ctl/reach.h \
+	elmo-ctl/routes.c \
+	elmo-ctl/routes.h \
+	elmo-ctl/tls.c \
+	elmo-ctl/tls.h \
+	elmo-ctl/tracer.c \
+	elmo-ctl/tracer.h
 nodist_elmo_ctl_libmodel_a_SOURCES = elmo-ctl/elmo-idl.c elmo-ctl/elmo-idl.h
 MODEL_LIBS = elmo-ctl/libmodel.a lib/libelmo.a $(OVS_LIB)
 
@@ -20,6 +28,8 @@ bin_PROGRAMS += elmo-ctl/elmo-ctl
 elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/bindings.c \
 	elmo-ctl/bindings.h \
+	elmo-ctl/bridge-ports.c \
+	elmo-ctl/bridge-ports.h \
 	elmo-ctl/bridge.c \
 	elmo-ctl/bridge.h \
 	elmo-ctl/controller.c \
@@ -27,15 +37,25 @@ elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/elmo-ctl.c \
 	elmo-ctl/flow-table.c \
 	elmo-ctl/flow-table.h \
+	elmo-ctl/flow-wire.c \
+	elmo-ctl/flow-wire.h \
+	elmo-ctl/handover.c \
+	elmo-ctl/health.c \
+	elmo-ctl/health.h \
 	elmo-ctl/learned.c \
 	elmo-ctl/learned.h \
 	elmo-ctl/peers.c \
 	elmo-ctl/peers.h \
 	elmo-ctl/pipeline-fabric.c \
 	elmo-ctl/pipeline-guest.c \
+	elmo-ctl/pipeline-plain.c \
 	elmo-ctl/pipeline.h \
+	elmo-ctl/progress.c \
+	elmo-ctl/progress.h \
 	elmo-ctl/querier.c \
 	elmo-ctl/querier.h \
+	elmo-ctl/record.c \
+	elmo-ctl/record.h \
 	elmo-ctl/s-rules.c \
 	elmo-ctl/s-rules.h \
 	elmo-ctl/snooper.c \

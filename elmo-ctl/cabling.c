@@ -6,7 +6,6 @@
 
 #include "elmo-ctl/elmo-idl.h"
 #include "fabric.h"
-#include "hmapx.h"
 #include "util.h"
 
 const char *
@@ -82,13 +81,14 @@ check_link(const struct device *device, const struct link *new)
     return NULL;
 }
 
-static void
+/* Returns the link's own copy of its port. */
+static const char *
 add_link(struct device *device, const struct link *link)
 {
     device->links =
         xrealloc(device->links, (device->n_links + 1) * sizeof *link);
     device->links[device->n_links] = *link;
-    device->links[device->n_links++].port = xstrdup(link->port);
+    return device->links[device->n_links++].port = xstrdup(link->port);
 }
 
 static char *
@@ -143,8 +143,19 @@ load_cable(struct fabric *fabric, const struct elmorec_cable *cable)
     if (error) {
         return error;
     }
-    add_link(upper, &down);
-    add_link(lower, &up);
+
+    down.cable = up.cable = xmalloc(sizeof *up.cable);
+    *up.cable = (struct cable){
+        .uuid = cable->header_.uuid,
+        .upper = upper,
+        .lower = lower,
+        .upper_port = add_link(upper, &down),
+        .lower_port = add_link(lower, &up),
+        .state = !cable->state                ? CABLE_NEW
+                 : strcmp(cable->state, "up") ? CABLE_DOWN
+                                              : CABLE_UP,
+    };
+    hmap_insert(&fabric->cables, &up.cable->node, uuid_hash(&up.cable->uuid));
     if (lower->is_host) {
         lower->place = (struct elmo_place){upper->id, down.bit};
         elmo_topology_add_host(&fabric->topology, down.bit);
@@ -152,112 +163,27 @@ load_cable(struct fabric *fabric, const struct elmorec_cable *cable)
     return NULL;
 }
 
-/* Judging links.
- *
- * Multipath takes it that any way up reaches every host.  That is not so while
- * a rack or a switch is half cabled, so a switch avoids the links that reach
- * less than its others do. */
-
-/* Returns the down bits of 'sw' that have a link, leaving out the links to
- * switches without 'reach', if that is nonnull. */
-static struct elmo_ports
-down_bits(const struct device *sw, const struct hmapx *reach)
+/* Makes room in headers for up ports, if a sender can have more than one way
+ * or a plain leaf. */
+static void
+size_routes(struct fabric *fabric)
 {
-    struct elmo_ports bits = ELMO_NO_PORTS;
+    unsigned int widths[ELMO_CORE + 1] = {0};
 
-    for (size_t i = 0; i < sw->n_links; i++) {
-        const struct link *link = &sw->links[i];
+    for (size_t i = 0; i < fabric->n_devices; i++) {
+        const struct device *sw = fabric->devices[i];
 
-        if (!link->up && (!reach || hmapx_contains(reach, link->remote))) {
-            elmo_ports_add(&bits, link->bit);
+        for (size_t j = 0; !sw->is_host && j < sw->n_links; j++) {
+            if (sw->links[j].up) {
+                widths[sw->role] = MAX(widths[sw->role], sw->links[j].bit + 1);
+            }
         }
     }
-    return bits;
-}
-
-/* Adds to 'whole' those of the 'n' 'switches' that reach all that any of them
- * is cabled to, by way of switches in 'via' if that is nonnull. */
-static void
-find_whole(struct device *const switches[], size_t n, const struct hmapx *via,
-           struct hmapx *whole)
-{
-    struct elmo_ports all = ELMO_NO_PORTS;
-
-    for (size_t i = 0; i < n; i++) {
-        struct elmo_ports bits = down_bits(switches[i], NULL);
-
-        elmo_ports_unite(&all, &bits);
+    if (widths[ELMO_LEAF] > 1 || widths[ELMO_SPINE] > 1
+        || fabric->topology.has_plain) {
+        fabric->topology.route_size = DIV_ROUND_UP(widths[ELMO_LEAF], 8)
+                                      + DIV_ROUND_UP(widths[ELMO_SPINE], 8);
     }
-    for (size_t i = 0; i < n; i++) {
-        struct elmo_ports bits = down_bits(switches[i], via);
-
-        if (!memcmp(&bits, &all, sizeof all)) {
-            hmapx_add(whole, switches[i]);
-        }
-    }
-}
-
-/* Rates 'link' by what lies beyond it; higher is better. */
-static int
-rate_link(const struct link *link, const struct hmapx *whole)
-{
-    const struct device *sw = link->remote;
-    bool has_way_up = false;
-
-    for (size_t i = 0; link->up && i < sw->n_links; i++) {
-        has_way_up |=
-            sw->links[i].up && hmapx_contains(whole, sw->links[i].remote);
-    }
-    return 2 * hmapx_contains(whole, sw) + has_way_up;
-}
-
-/* Links compete with the other up links, or the others on their down bit. */
-static size_t
-link_class(const struct link *link)
-{
-    return link->up ? ELMO_MAX_PORTS : link->bit;
-}
-
-static void
-avoid_worse_links(struct device *sw, const struct hmapx *whole)
-{
-    int best[ELMO_MAX_PORTS + 1] = {0};
-
-    for (size_t i = 0; i < sw->n_links; i++) {
-        int rating = rate_link(&sw->links[i], whole);
-        size_t class = link_class(&sw->links[i]);
-
-        best[class] = MAX(best[class], rating);
-    }
-    for (size_t i = 0; i < sw->n_links; i++) {
-        struct link *link = &sw->links[i];
-
-        link->avoided = rate_link(link, whole) < best[link_class(link)];
-    }
-}
-
-static void
-judge_links(struct fabric *fabric)
-{
-    struct hmapx whole = HMAPX_INITIALIZER(&whole);
-    struct device **devices = fabric->devices;
-    size_t n;
-
-    for (size_t pod = 0; pod < ELMO_MAX_PORTS; pod++) {
-        for (n = 0; fabric->spines[pod][n]; n++) {
-            continue;
-        }
-        find_whole(fabric->spines[pod], n, NULL, &whole);
-    }
-    for (n = 0; n < fabric->n_devices && devices[n]->role == ELMO_CORE; n++) {
-        continue;
-    }
-    find_whole(devices, n, &whole, &whole);
-
-    for (n = 0; n < fabric->n_devices && !devices[n]->is_host; n++) {
-        avoid_worse_links(devices[n], &whole);
-    }
-    hmapx_destroy(&whole);
 }
 
 void
@@ -278,7 +204,7 @@ cabling_load(struct fabric *fabric, const struct ovsdb_idl *idl)
         }
     }
     free(cables);
-    judge_links(fabric);
+    size_routes(fabric);
 }
 
 /* Gaps. */
@@ -303,7 +229,13 @@ cabling_gap(const struct fabric *fabric, const struct device *device)
         return device->n_links ? NULL : xstrdup("no cable to a leaf");
     }
 
-    struct elmo_ports bits = down_bits(device, NULL);
+    struct elmo_ports bits = ELMO_NO_PORTS;
+    for (size_t i = 0; i < device->n_links; i++) {
+        if (!device->links[i].up) {
+            elmo_ports_add(&bits, device->links[i].bit);
+        }
+    }
+
     const char *lacks = NULL;
     for (size_t id = 0; id < t->n_leaves; id++) {
         const struct device *leaf = fabric->leaves[id];

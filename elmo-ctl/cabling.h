@@ -3,7 +3,7 @@
 #ifndef CABLING_H
 #define CABLING_H 1
 
-/* Turns a fabric's cables into links, and judges which links to use.
+/* Turns a fabric's cables into links.
  *
  * Thread-safety: as for the fabric. */
 

@@ -5,56 +5,33 @@
 #include "controller.h"
 
 #include "bindings.h"
-#include "bridge.h"
-#include "coverage.h"
+#include "database.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "fabric.h"
+#include "health.h"
 #include "openvswitch/dynamic-string.h"
-#include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "peers.h"
+#include "progress.h"
 #include "querier.h"
+#include "simap.h"
 #include "snooper.h"
 #include "tenants.h"
-#include "timeval.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(controller);
-
-COVERAGE_DEFINE(round_started);
-
-/* Time for packets with old headers to leave the fabric. */
-#define DRAIN_MS 200
-
-#define NO_CFG INT64_MIN
-
-enum step {
-    STEP_IDLE,
-    STEP_MAKE,
-    STEP_SEND,
-    STEP_DRAIN,
-    STEP_BREAK,
-};
 
 struct controller {
     struct ovsdb_idl *idl;
     struct ovsdb_idl_index *ports_by_name;
 
-    struct fabric *fabric; /* Replaced only between rounds. */
-    bool fabric_stale;
+    struct fabric *fabric;
     struct uuid global; /* The Global row that 'fabric' came from. */
     struct peers peers;
+    struct health health;
     struct tenants *tenants;
     struct querier querier;
-
-    enum step step;
-    bool strict; /* This round waits for hosts as well as switches. */
-    long long drain_end;
-
-    /* Values of next_cfg. */
-    int64_t round_cfg;    /* This round has all changes up to it. */
-    int64_t previous_cfg; /* The same for the round before. */
-    int64_t done_cfg;     /* For cur_cfg. */
+    struct progress progress;
 };
 
 struct indexes
@@ -65,7 +42,8 @@ controller_prepare_idl(struct ovsdb_idl *idl)
         &elmorec_host_col_status,          &elmorec_group_col_outer_address,
         &elmorec_group_col_s_rule_leaves,  &elmorec_group_col_s_rule_pods,
         &elmorec_tenant_col_outer_address, &elmorec_tenant_col_s_rule_leaves,
-        &elmorec_tenant_col_s_rule_pods,
+        &elmorec_tenant_col_s_rule_pods,   &elmorec_global_col_generation,
+        &elmorec_cable_col_state,
     };
     static const struct ovsdb_idl_column *const unused[] = {
         &elmorec_global_col_last_vni,     &elmorec_global_col_external_ids,
@@ -90,17 +68,17 @@ controller_prepare_idl(struct ovsdb_idl *idl)
 }
 
 struct controller *
-controller_create(struct ovsdb_idl *idl, struct indexes indexes)
+controller_create(struct ovsdb_idl *idl, struct indexes indexes,
+                  struct fence *fence)
 {
     struct controller *c = xzalloc(sizeof *c);
 
     c->idl = idl;
     c->ports_by_name = indexes.ports_by_name;
-    c->fabric_stale = true;
-    peers_init(&c->peers);
-    c->tenants = tenants_create(idl, indexes.ports_by_tenant);
+    peers_init(&c->peers, fence);
+    c->tenants = tenants_create(idl, indexes.ports_by_tenant, &c->peers);
     querier_init(&c->querier, idl, indexes.groups_by_address, &c->peers);
-    c->round_cfg = c->previous_cfg = c->done_cfg = NO_CFG;
+    progress_init(&c->progress);
     return c;
 }
 
@@ -108,6 +86,7 @@ void
 controller_destroy(struct controller *c)
 {
     if (c) {
+        progress_destroy(&c->progress);
         querier_destroy(&c->querier);
         tenants_destroy(c->tenants);
         peers_destroy(&c->peers);
@@ -134,7 +113,7 @@ fabric_has_changed(const struct controller *c)
     struct uuid uuid = global_uuid(c);
 
     /* After a new connection, every row is new and none shows as deleted. */
-    return !uuid_equals(&uuid, &c->global)
+    return !c->fabric || !uuid_equals(&uuid, &c->global)
            || (global
                && (elmorec_global_is_new(global)
                    || elmorec_global_is_updated(global,
@@ -151,7 +130,7 @@ reload_fabric(struct controller *c)
     const char *problem;
 
     c->fabric = fabric_load(c->idl);
-    c->fabric_stale = false;
+    health_inherit(&c->health, c->fabric, old);
     c->global = global_uuid(c);
     SSET_FOR_EACH (problem, &c->fabric->problems) {
         if (!old || !sset_contains(&old->problems, problem)) {
@@ -164,98 +143,24 @@ reload_fabric(struct controller *c)
     fabric_destroy(old);
 }
 
-/* Rounds. */
-
-/* Starts a round if there is a need.  'bound' says that the database has all
- * that the hosts report. */
-static bool
-start_round(struct controller *c, bool bound)
-{
-    const struct elmorec_global *global = elmorec_global_first(c->idl);
-
-    if (c->fabric_stale) {
-        reload_fabric(c);
-    }
-
-    /* Nothing may be sent towards a switch that is about to be ready. */
-    if (peers_are_loading(&c->peers, true)) {
-        return false;
-    }
-    if (global && bound && !peers_are_loading(&c->peers, false)) {
-        c->round_cfg = global->next_cfg;
-    }
-    if (c->done_cfg == c->round_cfg && !tenants_have_work(c->tenants)
-        && !peers_have_work(&c->peers)) {
-        return false;
-    }
-
-    COVERAGE_INC(round_started);
-    tenants_start_round(c->tenants, c->fabric);
-    querier_start_round(&c->querier);
-    peers_start_round(&c->peers);
-
-    /* A guest can make its host slow to revalidate, by sending to many groups.
-     * So a round waits for hosts only if something depends on them: cur_cfg, a
-     * new port's first query, or deleting s-rules. */
-    c->strict = c->done_cfg != c->round_cfg
-                || !hmapx_is_empty(&c->querier.newcomers)
-                || peers_have_changes(&c->peers, PHASE_BREAK);
-    return true;
-}
-
 static void
-end_round(struct controller *c)
+follow_health(struct controller *c)
 {
-    tenants_end_round(c->tenants);
-    querier_end_round(&c->querier);
-    peers_end_round(&c->peers);
+    struct health_news news = health_run(&c->health, &c->peers, c->fabric);
 
-    /* If s-rules came free, handing them on is part of the same change. */
-    c->done_cfg =
-        tenants_have_room(c->tenants) ? c->previous_cfg : c->round_cfg;
-    c->previous_cfg = c->round_cfg;
-}
-
-/* Goes on to the next step, or returns false if it is too early. */
-static bool
-advance(struct controller *c, bool bound)
-{
-    if (c->step != STEP_IDLE && peers_are_flushing(&c->peers)) {
-        return false;
+    if (news.cables) {
+        peers_touch_switches(&c->peers);
+        tenants_touch_switches(c->tenants, &news.leaves, &news.pods);
     }
-
-    switch (c->step) {
-    case STEP_IDLE:
-        if (!start_round(c, bound)) {
-            return false;
-        }
-        peers_flush(&c->peers, PHASE_MAKE, c->strict);
-        break;
-
-    case STEP_MAKE:
-        peers_flush(&c->peers, PHASE_SEND, c->strict);
-        break;
-
-    case STEP_SEND:
-        c->drain_end = peers_have_changes(&c->peers, PHASE_BREAK)
-                           ? time_msec() + DRAIN_MS
-                           : LLONG_MIN;
-        break;
-
-    case STEP_DRAIN:
-        if (time_msec() < c->drain_end) {
-            return false;
-        }
-        peers_flush(&c->peers, PHASE_BREAK, c->strict);
-        break;
-
-    case STEP_BREAK:
-        end_round(c);
-        c->step = STEP_IDLE;
-        return true;
+    if (news.rose) {
+        c->progress.risen = c->peers.epoch;
     }
-    c->step++;
-    return true;
+    if (news.bridges) {
+        tenants_follow_health(c->tenants);
+    }
+    if (peers_take_news_of_legacy(&c->peers)) {
+        tenants_touch_all(c->tenants);
+    }
 }
 
 /* Reporting. */
@@ -266,8 +171,28 @@ static char *
 device_status(const struct controller *c, const struct uuid *uuid)
 {
     const struct device *device = fabric_find(c->fabric, uuid);
+    struct slot_state slot = {0};
 
-    return device && device->peer ? peer_status(device->peer) : NULL;
+    if (!device || !device->peer) {
+        return NULL;
+    }
+    if (!device->is_host && device->role != ELMO_CORE) {
+        slot = tenants_get_slot(c->tenants, device);
+    }
+
+    const struct bridge *bridge = device->peer->bridge;
+    if (slot.n_flooded && bridge_is_programmed(bridge)
+        && !bridge_is_stalled(bridge)) {
+        return xasprintf(STATUS_FULL "it floods %" PRIuSIZE " group%s, for "
+                                     "want of room for s-rules",
+                         slot.n_flooded, slot.n_flooded > 1 ? "s" : "");
+    }
+
+    char *trouble = peer_trouble(device->peer);
+    if (!trouble && slot.refusing && bridge_last_refusal(bridge)) {
+        return xasprintf("error: %s", bridge_last_refusal(bridge));
+    }
+    return trouble ? trouble : xstrdup("ok");
 }
 
 static void
@@ -290,25 +215,26 @@ save_status(const struct controller *c)
         elmorec_host_set_status(host, status);
         free(status);
     }
-    if (global && c->done_cfg != NO_CFG && c->done_cfg <= global->next_cfg) {
-        elmorec_global_set_cur_cfg(global, c->done_cfg);
+
+    int64_t done = c->progress.done_cfg;
+    if (global && done != NO_CFG && done <= global->next_cfg) {
+        elmorec_global_set_cur_cfg(global, done);
     }
 }
 
 void
 controller_format_status(const struct controller *c, struct ds *s)
 {
-    static const char *const steps[] = {
-        [STEP_IDLE] = "idle",   [STEP_MAKE] = "make",   [STEP_SEND] = "send",
-        [STEP_DRAIN] = "drain", [STEP_BREAK] = "break",
-    };
+    bool idle = ovs_list_is_empty(&c->progress.marks)
+                && tenants_have(c->tenants, c->peers.epoch)
+                && peers_have(&c->peers, c->peers.epoch);
 
-    ds_put_format(s, "active, %s\n", steps[c->step]);
+    ds_put_format(s, "active, %s\n", idle ? "idle" : "busy");
     for (size_t i = 0; i < c->fabric->n_devices; i++) {
         const struct device *device = c->fabric->devices[i];
 
         if (device->peer) {
-            char *status = peer_status(device->peer);
+            char *status = device_status(c, &device->uuid);
 
             ds_put_format(s, "%s: %" PRIuSIZE " flows, %s\n", device->name,
                           flow_table_count(bridge_flows(device->peer->bridge)),
@@ -319,20 +245,45 @@ controller_format_status(const struct controller *c, struct ds *s)
 }
 
 void
+controller_get_usage(const struct controller *c, struct simap *usage)
+{
+    const struct peer *peer;
+
+    PEERS_FOR_EACH (peer, &c->peers) {
+        simap_increase(usage, "flows",
+                       flow_table_count(bridge_flows(peer->bridge))
+                           + (peer->underlay ? flow_table_count(
+                                  bridge_flows(peer->underlay))
+                                             : 0));
+        simap_increase(usage, "peers", 1);
+    }
+    tenants_get_usage(c->tenants, usage);
+}
+
+void
 controller_run(struct controller *c, struct ovsdb_idl_txn *txn)
 {
-    peers_run(&c->peers);
+    const struct elmorec_global *global = elmorec_global_first(c->idl);
 
-    c->fabric_stale |= fabric_has_changed(c);
+    peers_run(&c->peers);
+    if (fabric_has_changed(c)) {
+        reload_fabric(c);
+    }
     tenants_track(c->tenants);
     querier_track(&c->querier);
     bindings_track(&c->peers, c->idl);
+    follow_health(c);
 
+    tenants_run(c->tenants, ovsdb_idl_has_lock(c->idl));
+    querier_update(&c->querier);
+    peers_flush(&c->peers, tenants_are_complete(c->tenants));
+
+    /* A change is not all there until the database has what hosts report. */
     bool bound =
-        bindings_save(&c->peers, c->idl, c->ports_by_name, txn != NULL);
-    while (advance(c, bound)) {
-        continue;
-    }
+        bindings_save(&c->peers, c->idl, c->ports_by_name, txn != NULL)
+        && !peers_are_loading(&c->peers);
+    progress_run(&c->progress, &c->peers, c->tenants,
+                 global && bound ? global->next_cfg : NO_CFG);
     snooper_run(&c->querier);
     querier_run(&c->querier);
 
@@ -341,6 +292,7 @@ controller_run(struct controller *c, struct ovsdb_idl_txn *txn)
     if (txn) {
         tenants_save(c->tenants);
         learned_save(&c->querier.learned, txn);
+        health_save(&c->health, c->fabric, c->idl);
         save_status(c);
     }
 }
@@ -349,10 +301,9 @@ void
 controller_wait(struct controller *c)
 {
     peers_wait(&c->peers);
+    tenants_wait(c->tenants);
+    progress_wait(&c->progress);
     querier_wait(&c->querier);
-    if (c->step == STEP_DRAIN) {
-        poll_timer_wait_until(c->drain_end);
-    }
 }
 
 void

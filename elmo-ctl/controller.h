@@ -3,18 +3,19 @@
 #ifndef CONTROLLER_H
 #define CONTROLLER_H 1
 
-/* Brings the switches in line with the database, in rounds.
+/* Brings the switches in line with the database.
  *
- * A round takes all changes so far, works out their flows, and sends them by
- * make-before-break.  Changes that arrive meanwhile wait for the next round,
- * so a busy controller works in larger batches.
+ * Each call of controller_run() is an "epoch".  It takes the changes so far,
+ * works out their flows and sends them, and waits for nobody.
  *
  * Thread-safety: one thread. */
 
 struct ds;
+struct fence;
 struct ovsdb_idl;
 struct ovsdb_idl_index;
 struct ovsdb_idl_txn;
+struct simap;
 
 struct indexes {
     struct ovsdb_idl_index *ports_by_name;
@@ -25,7 +26,8 @@ struct indexes {
 /* Sets up a new 'idl' for a controller. */
 struct indexes controller_prepare_idl(struct ovsdb_idl *idl);
 
-struct controller *controller_create(struct ovsdb_idl *, struct indexes);
+struct controller *controller_create(struct ovsdb_idl *, struct indexes,
+                                     struct fence *);
 
 /* Closes all connections.  The switches keep their flows. */
 void controller_destroy(struct controller *);
@@ -39,5 +41,6 @@ void controller_wait(struct controller *);
 void controller_resync(struct controller *);
 
 void controller_format_status(const struct controller *, struct ds *);
+void controller_get_usage(const struct controller *, struct simap *usage);
 
 #endif /* controller.h */

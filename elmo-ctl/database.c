@@ -7,7 +7,10 @@
 #include "dirs.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "elmo/header.h"
+#include "ovsdb-session.h"
 #include "stream.h"
+#include "svec.h"
+#include "tls.h"
 #include "util.h"
 
 const char *
@@ -25,13 +28,30 @@ database_default_remote(void)
     return fallback;
 }
 
-void
+size_t
 database_check_remote(const char *remote)
 {
-    if (stream_verify_name(remote)) {
-        ovs_fatal(0, "\"%s\" is not a remote such as unix:FILE or tcp:IP:PORT",
-                  remote);
+    struct svec servers = SVEC_EMPTY_INITIALIZER;
+    struct uuid cluster;
+
+    ovsdb_session_parse_remote(remote, &servers, &cluster);
+
+    size_t n = servers.n;
+    for (size_t i = 0; i < MAX(n, 1); i++) {
+        const char *server = n ? servers.names[i] : remote;
+
+        if (stream_verify_name(server)) {
+            ovs_fatal(0,
+                      "\"%s\" is not a remote such as unix:FILE or "
+                      "tcp:IP:PORT",
+                      server);
+        }
+        if (tls_is_missing(server)) {
+            ovs_fatal(0, TLS_MISSING);
+        }
     }
+    svec_destroy(&servers);
+    return n;
 }
 
 static const void *

@@ -7,6 +7,8 @@
  *
  * Thread-safety: one thread. */
 
+#include <stddef.h>
+
 struct elmorec_group;
 struct elmorec_host;
 struct elmorec_port;
@@ -15,12 +17,16 @@ struct ovsdb_idl;
 struct ovsdb_idl_index;
 struct uuid;
 
+/* Starts the status of a switch that has all its changes, but floods. */
+#define STATUS_FULL "full: "
+
 /* Returns the remote to use if the command line names none: $ELMO_DB, or else
  * elmo.sock in Open vSwitch's run directory. */
 const char *database_default_remote(void);
 
-/* Ends the program with an error unless 'remote' is of a known kind. */
-void database_check_remote(const char *remote);
+/* Returns how many servers 'remote' lists, with commas between.  Ends the
+ * program with an error if one of them cannot be used. */
+size_t database_check_remote(const char *remote);
 
 /* These return the row 'uuid', or null.  ovsdb-server 3.1 can leave a weak
  * reference to a deleted row, and the IDL's own functions then return the

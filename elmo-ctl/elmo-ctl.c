@@ -6,6 +6,7 @@
 
 #include <getopt.h>
 
+#include "bridge.h"
 #include "command-line.h"
 #include "controller.h"
 #include "coverage.h"
@@ -13,19 +14,34 @@
 #include "database.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "fatal-signal.h"
+#include "memory.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
+#include "simap.h"
+#include "timeval.h"
+#include "tls.h"
 #include "unixctl.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(elmo_ctl);
 
-#define DB_PROBE_MS 60000 /* A large database is silent while it compacts. */
+/* How long the database may be silent.  A large one is so while it compacts,
+ * but a cluster has other servers to turn to. */
+#define DB_PROBE_MS 60000
+#define CLUSTER_PROBE_MS 5000
+
+struct options {
+    const char *remote;
+    const char *unixctl;
+    int probe_ms;
+};
 
 struct daemon {
     struct ovsdb_idl_loop db;
     struct indexes indexes;
+    struct fence fence;
+    uint64_t proposed;             /* As the next generation, or 0. */
     struct controller *controller; /* Null while it does not have the lock. */
     bool exiting;
 };
@@ -35,44 +51,62 @@ usage(void)
 {
     printf("%s: programs Open vSwitch bridges for Elmo multicast\n"
            "usage: %s [OPTION]... [DATABASE]\n"
-           "DATABASE is the remote of the Elmo database (default: %s).\n",
+           "DATABASE is the remote of the Elmo database (default: %s),\n"
+           "or those of a cluster's servers, with commas between.\n",
            program_name, program_name, database_default_remote());
     daemon_usage();
     vlog_usage();
+    tls_usage();
     printf("\nOther options:\n"
+           "  --db-probe=MS           ask after a database that is this long "
+           "silent\n"
            "  --unixctl=SOCKET        where ovs-appctl reaches the daemon\n"
            "  -h, --help              show this text\n"
            "  -V, --version           show the versions\n");
     exit(EXIT_SUCCESS);
 }
 
-/* Returns the database's remote. */
-static const char *
-parse_options(int argc, char *argv[], const char **unixctl_path)
+static struct options
+parse_options(int argc, char *argv[])
 {
     enum {
         OPT_UNIXCTL = UCHAR_MAX + 1,
+        OPT_DB_PROBE,
         DAEMON_OPTION_ENUMS,
         VLOG_OPTION_ENUMS,
+        SSL_OPTION_ENUMS,
     };
     static const struct option options[] = {
         {"unixctl", required_argument, NULL, OPT_UNIXCTL},
+        {"db-probe", required_argument, NULL, OPT_DB_PROBE},
         {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'V'},
         DAEMON_LONG_OPTIONS,
         VLOG_LONG_OPTIONS,
+        STREAM_SSL_LONG_OPTIONS,
         {NULL, 0, NULL, 0},
     };
     char *letters = ovs_cmdl_long_options_to_short_options(options);
-    int c;
+    struct options o = {.probe_ms = -1};
+    int option;
 
-    while ((c = getopt_long(argc, argv, letters, options, NULL)) != -1) {
-        switch (c) {
+    while ((option = getopt_long(argc, argv, letters, options, NULL)) != -1) {
+        switch (option) {
+            TLS_OPTION_HANDLERS
             DAEMON_OPTION_HANDLERS
             VLOG_OPTION_HANDLERS
 
         case OPT_UNIXCTL:
-            *unixctl_path = optarg;
+            o.unixctl = optarg;
+            break;
+
+        case OPT_DB_PROBE:
+            if (!str_to_int(optarg, 10, &o.probe_ms) || o.probe_ms < 0) {
+                ovs_fatal(0,
+                          "--db-probe must be a number of milliseconds, or 0 "
+                          "for never, not \"%s\"",
+                          optarg);
+            }
             break;
 
         case 'h':
@@ -94,10 +128,13 @@ parse_options(int argc, char *argv[], const char **unixctl_path)
                   argv[optind + 1]);
     }
 
-    const char *remote =
-        optind < argc ? argv[optind] : database_default_remote();
-    database_check_remote(remote);
-    return remote;
+    o.remote = optind < argc ? argv[optind] : database_default_remote();
+
+    bool cluster = database_check_remote(o.remote) > 1;
+    if (o.probe_ms < 0) {
+        o.probe_ms = cluster ? CLUSTER_PROBE_MS : DB_PROBE_MS;
+    }
+    return o;
 }
 
 static void
@@ -143,21 +180,67 @@ do_status(struct unixctl_conn *conn, int argc OVS_UNUSED,
     ds_destroy(&s);
 }
 
+/* Moves the fence up to a generation that no controller has had.  It does so
+ * only after storing that, which the database allows only the lock's holder.
+ * The clock keeps generations rising when a database is restored. */
+static void
+renew_fence(struct daemon *daemon)
+{
+    const struct elmorec_global *global = elmorec_global_first(daemon->db.idl);
+    uint64_t stored = global ? MAX(global->generation, 0) : 0;
+
+    if (!global || !daemon->proposed || stored != daemon->proposed) {
+        daemon->proposed = MAX(stored + 1, (uint64_t) time_wall_msec());
+        daemon->proposed = MAX(daemon->proposed, daemon->fence.needed);
+        if (global) {
+            elmorec_global_set_generation(global, daemon->proposed);
+            return;
+        }
+    }
+    daemon->fence.generation = daemon->proposed;
+    daemon->proposed = 0;
+    poll_immediate_wake();
+}
+
 /* Two controllers would undo each other's work, so only the holder of a lock
  * is active.  It stays so while the database is merely out of reach. */
 static void
-follow_lock(struct daemon *daemon)
+follow_lock(struct daemon *daemon, bool can_write)
 {
     struct ovsdb_idl *idl = daemon->db.idl;
+    struct fence *fence = &daemon->fence;
 
-    if (daemon->controller && ovsdb_idl_is_lock_contended(idl)) {
-        VLOG_INFO("another controller has taken over");
+    if (ovsdb_idl_is_lock_contended(idl)) {
+        if (daemon->controller) {
+            VLOG_INFO("another controller has taken over");
+        }
         controller_destroy(daemon->controller);
         daemon->controller = NULL;
-    } else if (!daemon->controller && ovsdb_idl_has_lock(idl)
-               && ovsdb_idl_has_ever_connected(idl)) {
-        VLOG_INFO("active");
-        daemon->controller = controller_create(idl, daemon->indexes);
+        daemon->proposed = 0;
+        fence->needed = fence->generation + 1;
+    } else if (can_write && fence->needed > fence->generation) {
+        renew_fence(daemon);
+    }
+
+    if (!daemon->controller && fence->needed <= fence->generation) {
+        VLOG_INFO("active, as generation %" PRIu64, fence->generation);
+        daemon->controller = controller_create(idl, daemon->indexes, fence);
+    }
+}
+
+static void
+report_memory(const struct daemon *daemon)
+{
+    memory_run();
+    if (memory_should_report()) {
+        struct simap usage = SIMAP_INITIALIZER(&usage);
+
+        ovsdb_idl_get_memory_usage(daemon->db.idl, &usage);
+        if (daemon->controller) {
+            controller_get_usage(daemon->controller, &usage);
+        }
+        memory_report(&usage);
+        simap_destroy(&usage);
     }
 }
 
@@ -165,13 +248,19 @@ static void
 run_once(struct daemon *daemon, struct unixctl_server *unixctl)
 {
     struct ovsdb_idl_txn *txn = ovsdb_idl_loop_run(&daemon->db);
+    bool can_write = txn && ovsdb_idl_has_lock(daemon->db.idl)
+                     && ovsdb_idl_has_ever_connected(daemon->db.idl);
 
-    follow_lock(daemon);
+    follow_lock(daemon, can_write);
     if (daemon->controller) {
-        controller_run(daemon->controller,
-                       ovsdb_idl_has_lock(daemon->db.idl) ? txn : NULL);
+        controller_run(daemon->controller, can_write ? txn : NULL);
+    }
+    if (can_write && !daemon->proposed
+        && daemon->fence.needed > daemon->fence.generation) {
+        poll_immediate_wake();
     }
     unixctl_server_run(unixctl);
+    report_memory(daemon);
 
     ovsdb_idl_loop_commit_and_wait(&daemon->db);
     ovsdb_idl_track_clear(daemon->db.idl);
@@ -179,6 +268,7 @@ run_once(struct daemon *daemon, struct unixctl_server *unixctl)
         controller_wait(daemon->controller);
     }
     unixctl_server_wait(unixctl);
+    memory_wait();
     if (daemon->exiting) {
         poll_immediate_wake();
     }
@@ -188,17 +278,16 @@ run_once(struct daemon *daemon, struct unixctl_server *unixctl)
 int
 main(int argc, char *argv[])
 {
-    const char *unixctl_path = NULL;
     struct unixctl_server *unixctl;
-    struct daemon daemon = {.exiting = false};
+    struct daemon daemon = {.fence.needed = 1};
 
     set_program_name(argv[0]);
     ovs_cmdl_proctitle_init(argc, argv);
     fatal_ignore_sigpipe();
 
-    const char *remote = parse_options(argc, argv, &unixctl_path);
+    struct options options = parse_options(argc, argv);
     daemonize_start(false);
-    if (unixctl_server_create(unixctl_path, &unixctl)) {
+    if (unixctl_server_create(options.unixctl, &unixctl)) {
         exit(EXIT_FAILURE);
     }
     coverage_init();
@@ -206,9 +295,10 @@ main(int argc, char *argv[])
     unixctl_command_register("resync", "", 0, 0, do_resync, &daemon);
     unixctl_command_register("status", "", 0, 0, do_status, &daemon);
 
-    daemon.db.idl = ovsdb_idl_create(remote, &elmorec_idl_class, true, true);
+    daemon.db.idl =
+        ovsdb_idl_create(options.remote, &elmorec_idl_class, true, true);
     daemon.indexes = controller_prepare_idl(daemon.db.idl);
-    ovsdb_idl_set_probe_interval(daemon.db.idl, DB_PROBE_MS);
+    ovsdb_idl_set_probe_interval(daemon.db.idl, options.probe_ms);
     ovsdb_idl_set_lock(daemon.db.idl, "elmo_ctl");
     daemonize_complete();
 

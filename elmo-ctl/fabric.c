@@ -9,6 +9,7 @@
 #include "openflow/openflow.h"
 #include "openvswitch/shash.h"
 #include "packets.h"
+#include "reach.h"
 #include "socket-util.h"
 #include "util.h"
 
@@ -30,6 +31,15 @@ device_kind(const struct device *device)
     return device->is_host ? "host" : elmo_role_name(device->role);
 }
 
+bool
+device_is_plain(const struct fabric *fabric, const struct device *sw)
+{
+    const struct elmo_topology *t = &fabric->topology;
+
+    return !sw->is_host && sw->role != ELMO_CORE
+           && (sw->legacy || elmo_ports_contains(&t->plain_pods, sw->pod));
+}
+
 static void
 device_destroy(struct device *device)
 {
@@ -37,6 +47,7 @@ device_destroy(struct device *device)
         free(device->links[i].port);
     }
     free(device->links);
+    free(device->reach);
     free(device->name);
     free(device->openflow);
     free(device->ovsdb);
@@ -71,11 +82,12 @@ take_target(struct loader *l, const struct device *device, const char *target)
     bool valid =
         !strncmp(target, "unix:", 5)
             ? target[5] != '\0'
-            : !strncmp(target, "tcp:", 4)
+            : (!strncmp(target, "tcp:", 4) || !strncmp(target, "ssl:", 4))
                   && inet_parse_active(target + 4, OFP_PORT, &ss, false, NULL);
 
     return valid ? take(l, device, "the target", target)
-                 : xasprintf("\"%s\" is neither unix:FILE nor tcp:IP[:PORT]",
+                 : xasprintf("\"%s\" is not unix:FILE, tcp:IP[:PORT] or "
+                             "ssl:IP[:PORT]",
                              target);
 }
 
@@ -117,6 +129,10 @@ read_switch(struct loader *l, struct device *sw,
     if (sw->role != ELMO_LEAF && (row->id || row->bit)) {
         return xstrdup("only a leaf has an id and a bit");
     }
+    if (sw->role == ELMO_CORE && row->legacy) {
+        return xstrdup("only a leaf or a spine can be a legacy switch");
+    }
+    sw->legacy = row->legacy;
     sw->id = sw->pod = row->pod ? *row->pod : 0;
     sw->openflow = xstrdup(row->target);
 
@@ -162,7 +178,7 @@ read_managed_host(struct loader *l, struct device *host,
         return xasprintf("the underlay bridge cannot be \"%s\"", host->bridge);
     }
     if (!host->openflow || !host->underlay_openflow) {
-        return xstrdup("with ovsdb on TCP, it needs openflow and "
+        return xstrdup("with ovsdb on TCP or TLS, it needs openflow and "
                        "underlay-openflow too");
     }
     error = take_target(l, host, host->openflow);
@@ -269,6 +285,20 @@ index_spines(struct fabric *fabric)
 }
 
 static void
+mark_plain(struct fabric *fabric)
+{
+    for (size_t i = 0; i < fabric->n_devices; i++) {
+        const struct device *sw = fabric->devices[i];
+
+        if (sw->legacy && sw->role == ELMO_LEAF) {
+            elmo_topology_set_plain_leaf(&fabric->topology, sw->id);
+        } else if (sw->legacy) {
+            elmo_topology_set_plain_pod(&fabric->topology, sw->pod);
+        }
+    }
+}
+
+static void
 load_settings(struct fabric *fabric, const struct elmorec_global *global)
 {
     struct elmo_settings *settings = &fabric->settings;
@@ -302,6 +332,7 @@ fabric_load(const struct ovsdb_idl *idl)
 
     elmo_topology_init(&fabric->topology);
     hmap_init(&fabric->by_uuid);
+    hmap_init(&fabric->cables);
     fabric->leaves = xcalloc(ELMO_MAX_LEAVES, sizeof *fabric->leaves);
     sset_init(&fabric->problems);
     shash_init(&l.taken);
@@ -322,7 +353,9 @@ fabric_load(const struct ovsdb_idl *idl)
               compare_devices);
     }
     index_spines(fabric);
+    mark_plain(fabric);
     cabling_load(fabric, idl);
+    reach_update(fabric);
     load_settings(fabric, elmorec_global_first(idl));
     return fabric;
 }
@@ -330,9 +363,15 @@ fabric_load(const struct ovsdb_idl *idl)
 void
 fabric_destroy(struct fabric *fabric)
 {
+    struct cable *cable;
+
     if (!fabric) {
         return;
     }
+    HMAP_FOR_EACH_POP (cable, node, &fabric->cables) {
+        free(cable);
+    }
+    hmap_destroy(&fabric->cables);
     for (size_t i = 0; i < fabric->n_devices; i++) {
         device_destroy(fabric->devices[i]);
     }
@@ -355,6 +394,19 @@ fabric_find(const struct fabric *fabric, const struct uuid *uuid)
     HMAP_FOR_EACH_WITH_HASH (device, node, uuid_hash(uuid), &fabric->by_uuid) {
         if (uuid_equals(&device->uuid, uuid)) {
             return device;
+        }
+    }
+    return NULL;
+}
+
+struct cable *
+fabric_find_cable(const struct fabric *fabric, const struct uuid *uuid)
+{
+    struct cable *cable;
+
+    HMAP_FOR_EACH_WITH_HASH (cable, node, uuid_hash(uuid), &fabric->cables) {
+        if (uuid_equals(&cable->uuid, uuid)) {
+            return cable;
         }
     }
     return NULL;

@@ -26,13 +26,30 @@ struct ovsdb_idl;
 #define GUEST_BRIDGE "br-elmo"
 #define DEFAULT_UNDERLAY_BRIDGE "br-phy"
 
+enum cable_state {
+    CABLE_NEW, /* It has never been known to work. */
+    CABLE_UP,
+    CABLE_DOWN, /* It is dead, or its switch is not ready for traffic. */
+};
+
+struct cable {
+    struct hmap_node node; /* In the fabric's 'cables'. */
+    struct uuid uuid;
+    struct device *upper;
+    struct device *lower;
+    const char *upper_port; /* These belong to the links. */
+    const char *lower_port;
+    enum cable_state state; /* After a change, call reach_update(). */
+};
+
 /* One end of a cable. */
 struct link {
     char *port;            /* An interface name or an OpenFlow number. */
     struct device *remote; /* The device at the other end. */
-    bool up;               /* It leads towards the core. */
-    unsigned int bit;      /* Several down links may share one. */
-    bool avoided;          /* It reaches fewer hosts than another link does. */
+    struct cable *cable;
+    bool up;          /* It leads towards the core. */
+    unsigned int bit; /* Several down links may share one. */
+    bool avoided;     /* The switch is not to send on it; see reach.h. */
 };
 
 /* A switch or a host. */
@@ -51,6 +68,11 @@ struct device {
     unsigned int pod;
     unsigned int id;  /* As in 'struct elmo_switch'. */
     unsigned int bit; /* A leaf's down bit at its pod's spines. */
+    bool legacy;      /* It speaks only standard OpenFlow 1.3. */
+
+    /* The leaves that a packet going down gets to, by their bits.  A spine has
+     * one set, and a core has one for each pod. */
+    struct elmo_ports *reach;
 
     /* For a host. */
     ovs_be32 address;
@@ -73,6 +95,9 @@ struct fabric {
     /* The spines of pod P are 'spines[P][0]' up to a null. */
     struct device **spines[ELMO_MAX_PORTS];
 
+    struct hmap cables;
+    bool intact; /* Every way up reaches every leaf. */
+
     struct sset problems;
 };
 
@@ -83,6 +108,25 @@ void fabric_destroy(struct fabric *);
 /* Returns the device for the Switch or Host row 'uuid', or null if that row
  * was left out. */
 struct device *fabric_find(const struct fabric *, const struct uuid *uuid);
+
+/* Returns the 'i'th of the switches that p-rules call 'id': a leaf, or the
+ * spines of a pod.  Returns null after the last. */
+static inline const struct device *
+fabric_switch_at(const struct fabric *fabric, enum elmo_role role,
+                 unsigned int id, size_t i)
+{
+    return role == ELMO_SPINE ? fabric->spines[id][i]
+           : i                ? NULL
+                              : fabric->leaves[id];
+}
+
+/* Returns the cable for the Cable row 'uuid', or null. */
+struct cable *fabric_find_cable(const struct fabric *,
+                                const struct uuid *uuid);
+
+/* Returns true if the switch 'sw' is sent packets without a header, because it
+ * is a legacy switch or in the pod of a legacy spine. */
+bool device_is_plain(const struct fabric *, const struct device *sw);
 
 /* Returns "host", "leaf", "spine" or "core". */
 const char *device_kind(const struct device *);

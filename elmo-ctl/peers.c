@@ -4,7 +4,6 @@
 
 #include "peers.h"
 
-#include "bridge.h"
 #include "fabric.h"
 #include "flow.h"
 #include "pipeline.h"
@@ -12,23 +11,24 @@
 #include "vswitch.h"
 
 static struct peer *
-peer_create(const struct device *device)
+peer_create(struct peers *peers, const struct device *device)
 {
     struct peer *peer = xzalloc(sizeof *peer);
 
     if (device->is_host) {
         char *name = xasprintf("%s/" GUEST_BRIDGE, device->name);
-        peer->bridge = bridge_create(name, true, pipeline_guest_phase);
+        peer->bridge = bridge_create(name, BRIDGE_GUESTS, peers->fence);
         free(name);
 
         name = xasprintf("%s/underlay", device->name);
-        peer->underlay = bridge_create(name, false, pipeline_fabric_phase);
+        peer->underlay = bridge_create(name, BRIDGE_SHARED, peers->fence);
         free(name);
     } else {
         peer->bridge =
-            bridge_create(device->name, false, pipeline_fabric_phase);
+            bridge_create(device->name, BRIDGE_SHARED, peers->fence);
     }
-    flow_owner_init(&peer->owner);
+    flow_owner_init(&peer->owner, NULL);
+    ovs_list_push_back(&peers->all, &peer->list_node);
     peer->is_new = true;
     return peer;
 }
@@ -41,15 +41,17 @@ peer_destroy(struct peers *peers, struct shash_node *node)
     bridge_destroy(peer->bridge);
     bridge_destroy(peer->underlay);
     vswitch_destroy(peer->vswitch);
+    ovs_list_remove(&peer->list_node);
     free(peer);
     shash_delete(&peers->by_name, node);
 }
 
 void
-peers_init(struct peers *peers)
+peers_init(struct peers *peers, struct fence *fence)
 {
+    *peers = (struct peers){.fence = fence};
     shash_init(&peers->by_name);
-    peers->fabric = NULL;
+    ovs_list_init(&peers->all);
 }
 
 void
@@ -71,10 +73,12 @@ peer_connect(struct peer *peer)
     const struct device *device = peer->device;
 
     if (!device->is_host) {
-        bridge_connect(peer->bridge, device->openflow);
+        bridge_connect(peer->bridge, device->openflow,
+                       device->legacy ? BRIDGE_LEGACY : BRIDGE_SHARED);
     } else if (vswitch_plumbing(peer->vswitch)) {
-        bridge_connect(peer->bridge, device->openflow);
-        bridge_connect(peer->underlay, device->underlay_openflow);
+        bridge_connect(peer->bridge, device->openflow, BRIDGE_GUESTS);
+        bridge_connect(peer->underlay, device->underlay_openflow,
+                       BRIDGE_SHARED);
     }
 }
 
@@ -85,7 +89,7 @@ adopt_device(struct peers *peers, struct device *device)
     struct peer *peer = shash_find_data(&peers->by_name, key);
 
     if (!peer) {
-        peer = peer_create(device);
+        peer = peer_create(peers, device);
         shash_add(&peers->by_name, key, peer);
     }
     free(key);
@@ -101,6 +105,8 @@ adopt_device(struct peers *peers, struct device *device)
     device->peer = peer;
     peer->device = device;
     peer->stale = true;
+    peer->is_new |= peer->deleted != 0;
+    peer->deleted = 0;
     peer_connect(peer);
 }
 
@@ -111,6 +117,7 @@ peers_configure(struct peers *peers, struct fabric *fabric)
     struct shash_node *node;
 
     peers->fabric = fabric;
+    peers->n_deleted = 0;
     SHASH_FOR_EACH (node, &peers->by_name) {
         ((struct peer *) node->data)->device = NULL;
     }
@@ -132,7 +139,9 @@ peers_configure(struct peers *peers, struct fabric *fabric)
             /* If it was renamed, its flows are the new peer's to judge. */
             peer_destroy(peers, node);
         } else {
-            flow_owner_clear(&peer->owner);
+            peer->deleted = peer->deleted ? peer->deleted : peers->epoch;
+            peers->n_deleted++;
+            flow_owner_commit(&peer->owner, true);
             vswitch_destroy(peer->vswitch);
             peer->vswitch = NULL;
         }
@@ -144,11 +153,9 @@ peers_configure(struct peers *peers, struct fabric *fabric)
 static void
 for_each_bridge(struct peers *peers, void (*action)(struct bridge *))
 {
-    struct shash_node *node;
+    struct peer *peer;
 
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        struct peer *peer = node->data;
-
+    PEERS_FOR_EACH (peer, peers) {
         action(peer->bridge);
         if (peer->underlay) {
             action(peer->underlay);
@@ -156,45 +163,28 @@ for_each_bridge(struct peers *peers, void (*action)(struct bridge *))
     }
 }
 
-static bool
-either_bridge(const struct peer *peer, bool (*test)(const struct bridge *))
-{
-    return test(peer->bridge) || (peer->underlay && test(peer->underlay));
-}
-
-static bool
-peer_is_loading(const struct peer *peer)
-{
-    return either_bridge(peer, bridge_is_loading)
-           || (peer->vswitch && vswitch_is_loading(peer->vswitch));
-}
-
 void
 peers_run(struct peers *peers)
 {
-    struct shash_node *node;
+    struct peer *peer;
 
+    peers->epoch++;
     for_each_bridge(peers, bridge_run);
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        struct peer *peer = node->data;
-
+    PEERS_FOR_EACH (peer, peers) {
         if (peer->vswitch && vswitch_run(peer->vswitch)) {
             peer->stale = true;
             peer_connect(peer);
         }
-        peer->is_new &= peer_is_loading(peer);
     }
 }
 
 void
 peers_wait(struct peers *peers)
 {
-    struct shash_node *node;
+    struct peer *peer;
 
     for_each_bridge(peers, bridge_wait);
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        struct peer *peer = node->data;
-
+    PEERS_FOR_EACH (peer, peers) {
         if (peer->vswitch) {
             vswitch_wait(peer->vswitch);
         }
@@ -208,42 +198,12 @@ peers_resync(struct peers *peers)
 }
 
 bool
-peers_are_loading(const struct peers *peers, bool only_new)
+peers_are_loading(const struct peers *peers)
 {
-    struct shash_node *node;
+    const struct peer *peer;
 
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        const struct peer *peer = node->data;
-
-        if ((peer->is_new || !only_new) && peer_is_loading(peer)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Rounds. */
-
-static bool
-peer_has_changes(const struct peer *peer, enum phase phase)
-{
-    return bridge_has_changes(peer->bridge, phase)
-           || (peer->underlay && bridge_has_changes(peer->underlay, phase));
-}
-
-bool
-peers_have_work(const struct peers *peers)
-{
-    struct shash_node *node;
-
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        const struct peer *peer = node->data;
-
-        if (!peer->device || peer->stale
-            || either_bridge(peer, bridge_has_news)
-            || peer_has_changes(peer, PHASE_MAKE)
-            || peer_has_changes(peer, PHASE_SEND)
-            || peer_has_changes(peer, PHASE_BREAK)) {
+    PEERS_FOR_EACH (peer, peers) {
+        if (peer->vswitch && vswitch_is_loading(peer->vswitch)) {
             return true;
         }
     }
@@ -253,11 +213,9 @@ peers_have_work(const struct peers *peers)
 bool
 peers_have_news_of_hosts(const struct peers *peers)
 {
-    struct shash_node *node;
+    const struct peer *peer;
 
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        const struct peer *peer = node->data;
-
+    PEERS_FOR_EACH (peer, peers) {
         if (peer->vswitch && bridge_has_news(peer->bridge)) {
             return true;
         }
@@ -265,11 +223,41 @@ peers_have_news_of_hosts(const struct peers *peers)
     return false;
 }
 
+bool
+peers_take_news_of_legacy(struct peers *peers)
+{
+    struct peer *peer;
+    bool news = false;
+
+    PEERS_FOR_EACH (peer, peers) {
+        if (peer->device && peer->device->legacy) {
+            uint64_t seqno = bridge_ports_seqno(peer->bridge);
+
+            news |= seqno != peer->ports_seqno;
+            peer->is_new |= seqno != peer->ports_seqno;
+            peer->ports_seqno = seqno;
+        }
+    }
+    return news;
+}
+
+void
+peers_touch_switches(struct peers *peers)
+{
+    struct peer *peer;
+
+    PEERS_FOR_EACH (peer, peers) {
+        peer->stale |= !peer->underlay;
+    }
+}
+
+/* Programming. */
+
 static void
-state_flows(struct peer *peer, const struct elmo_settings *settings)
+state_flows(struct peer *peer, const struct fabric *fabric)
 {
     if (!peer->vswitch) {
-        pipeline_switch(&peer->owner, peer->bridge, settings, peer->device);
+        pipeline_switch(&peer->owner, peer->bridge, fabric, peer->device);
     } else {
         const struct plumbing *p = vswitch_plumbing(peer->vswitch);
 
@@ -277,87 +265,116 @@ state_flows(struct peer *peer, const struct elmo_settings *settings)
             return;
         }
         pipeline_guest_bridge(&peer->owner, peer->bridge, peer->device, p);
-        pipeline_underlay(&peer->owner, peer->underlay, settings, peer->device,
-                          p->underlay_patch);
+        pipeline_underlay(&peer->owner, peer->underlay, &fabric->settings,
+                          peer->device, p->underlay_patch);
     }
-    flow_owner_commit(&peer->owner);
+    flow_owner_commit(&peer->owner, true);
+}
+
+static void
+flush_bridge(const struct peer *peer, struct bridge *bridge, uint64_t epoch)
+{
+    if (bridge) {
+        if (!peer->is_new) {
+            bridge_admit(bridge);
+        }
+        bridge_flush(bridge, epoch);
+    }
 }
 
 void
-peers_start_round(struct peers *peers)
+peers_flush(struct peers *peers, bool complete)
 {
-    struct shash_node *node;
+    struct peer *peer;
 
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        struct peer *peer = node->data;
-
+    PEERS_FOR_EACH (peer, peers) {
         if (peer->device
-            && (peer->stale || either_bridge(peer, bridge_has_news))) {
-            state_flows(peer, &peers->fabric->settings);
+            && (peer->stale || bridge_has_news(peer->bridge)
+                || bridge_has_news(peer_cabled_bridge(peer)))) {
+            state_flows(peer, peers->fabric);
         }
         peer->stale = false;
-    }
-    for_each_bridge(peers, bridge_admit);
-}
-
-bool
-peers_have_changes(const struct peers *peers, enum phase phase)
-{
-    struct shash_node *node;
-
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        if (peer_has_changes(node->data, phase)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-void
-peers_flush(struct peers *peers, enum phase phase, bool strict)
-{
-    struct shash_node *node;
-
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        struct peer *peer = node->data;
-
-        bridge_flush(peer->bridge, phase, strict || !peer->underlay);
-        if (peer->underlay) {
-            bridge_flush(peer->underlay, phase, true);
-        }
+        peer->is_new &= !complete;
+        flush_bridge(peer, peer->bridge, peers->epoch);
+        flush_bridge(peer, peer->underlay, peers->epoch);
     }
 }
 
 bool
-peers_are_flushing(const struct peers *peers)
+peer_is_stalled(const struct peer *peer, const struct bridge *bridge)
 {
-    struct shash_node *node;
+    return bridge_target(bridge)
+               ? bridge_is_stalled(bridge)
+               : !peer->vswitch || !vswitch_is_loading(peer->vswitch);
+}
 
-    SHASH_FOR_EACH (node, &peers->by_name) {
-        if (either_bridge(node->data, bridge_is_flushing)) {
-            return true;
+static bool
+is_done(const struct peer *peer, const struct bridge *bridge, uint64_t epoch)
+{
+    return !bridge || bridge_has(bridge, epoch)
+           || peer_is_stalled(peer, bridge);
+}
+
+bool
+peers_have(const struct peers *peers, uint64_t epoch)
+{
+    const struct peer *peer;
+
+    PEERS_FOR_EACH (peer, peers) {
+        if (!is_done(peer, peer->bridge, epoch)
+            || !is_done(peer, peer->underlay, epoch)) {
+            return false;
         }
     }
-    return false;
+    return true;
+}
+
+uint64_t
+peers_oldest_retired(const struct peers *peers)
+{
+    uint64_t oldest = UINT64_MAX;
+    const struct peer *peer;
+
+    PEERS_FOR_EACH (peer, peers) {
+        uint64_t epoch =
+            flow_table_oldest_retired(bridge_flows(peer_cabled_bridge(peer)));
+
+        oldest = MIN(oldest, epoch);
+    }
+    return oldest;
 }
 
 void
-peers_end_round(struct peers *peers)
+peers_release(struct peers *peers, uint64_t epoch)
+{
+    struct peer *peer;
+
+    PEERS_FOR_EACH (peer, peers) {
+        flow_table_release(bridge_flows(peer_cabled_bridge(peer)), epoch);
+    }
+}
+
+void
+peers_reap(struct peers *peers, uint64_t epoch)
 {
     struct shash_node *node;
 
+    if (!peers->n_deleted) {
+        return;
+    }
     SHASH_FOR_EACH_SAFE (node, &peers->by_name) {
-        if (!((struct peer *) node->data)->device) {
+        const struct peer *peer = node->data;
+
+        if (!peer->device && peer->deleted <= epoch) {
             peer_destroy(peers, node);
+            peers->n_deleted--;
         }
     }
 }
 
 char *
-peer_status(const struct peer *peer)
+peer_trouble(const struct peer *peer)
 {
-    const struct bridge *cabled =
-        peer->underlay ? peer->underlay : peer->bridge;
     char *trouble = peer->vswitch ? vswitch_trouble(peer->vswitch) : NULL;
 
     if (!trouble) {
@@ -369,11 +386,12 @@ peer_status(const struct peer *peer)
     for (size_t i = 0; !trouble && i < peer->device->n_links; i++) {
         const struct link *link = &peer->device->links[i];
 
-        if (bridge_find_port(cabled, link->port) == OFPP_NONE) {
+        if (bridge_find_port(peer_cabled_bridge(peer), link->port)
+            == OFPP_NONE) {
             trouble =
                 xasprintf("error: there is no port %s for the cable to %s",
                           link->port, link->remote->name);
         }
     }
-    return trouble ? trouble : xstrdup("ok");
+    return trouble;
 }

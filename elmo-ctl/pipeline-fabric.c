@@ -16,15 +16,8 @@
 
 enum priority {
     PRIORITY_MISS = 0,
-    PRIORITY_OURS = 100,    /* In a table that is all ours. */
-    PRIORITY_SHARED = 60000 /* In the operator's table 0. */
+    PRIORITY_OURS = 100, /* In a table that is all ours. */
 };
-
-enum phase
-pipeline_fabric_phase(uint8_t table_id OVS_UNUSED, bool deleted)
-{
-    return deleted ? PHASE_BREAK : PHASE_MAKE;
-}
 
 void
 pipeline_want(struct flow_owner *owner, struct bridge *bridge,
@@ -76,10 +69,22 @@ format_ports(const struct bridge *bridge, const struct device *device, bool up,
     return n;
 }
 
+static bool
+leads_to_plain(const struct fabric *fabric, const struct device *sw,
+               unsigned int down_bit)
+{
+    for (size_t i = 0; i < sw->n_links; i++) {
+        if (!sw->links[i].up && sw->links[i].bit == down_bit) {
+            return device_is_plain(fabric, sw->links[i].remote);
+        }
+    }
+    return false;
+}
+
 /* Appends the down() or up() argument of elmo_output, if it has any links. */
 static void
-format_targets(const struct bridge *bridge, const struct device *sw, bool up,
-               struct ds *s)
+format_targets(const struct bridge *bridge, const struct fabric *fabric,
+               const struct device *sw, bool up, struct ds *s)
 {
     struct ds ports = DS_EMPTY_INITIALIZER;
     unsigned int width = 0;
@@ -93,9 +98,13 @@ format_targets(const struct bridge *bridge, const struct device *sw, bool up,
         ds_clear(&ports);
 
         size_t n = format_ports(bridge, sw, up, bit, &ports);
+        bool plain = n && !up && leads_to_plain(fabric, sw, bit);
+
         ds_put_cstr(s, bit ? "," : up ? ",up(" : ",down(");
+        ds_put_cstr(s, plain ? "plain(" : "");
         ds_put_format(s, n > 1 ? "any(%s)" : "%s",
                       n ? ds_cstr(&ports) : "none");
+        ds_put_cstr(s, plain ? ")" : "");
     }
     if (width) {
         ds_put_char(s, ')');
@@ -103,35 +112,56 @@ format_targets(const struct bridge *bridge, const struct device *sw, bool up,
     ds_destroy(&ports);
 }
 
-void
-pipeline_switch(struct flow_owner *owner, struct bridge *bridge,
-                const struct elmo_settings *settings, const struct device *sw)
+/* Wants a flow in TABLE_S_RULE that loads 'ports' into the registers. */
+static void
+want_s_rule(struct flow_owner *owner, struct bridge *bridge, uint16_t priority,
+            const struct match *match, const struct elmo_ports *ports)
+{
+    uint32_t regs[ELMO_MAX_PORTS / 32] = {0};
+    struct ds loads = DS_EMPTY_INITIALIZER;
+
+    ELMO_PORTS_FOR_EACH (port, ports) {
+        regs[port / 32] |= UINT32_C(1) << (port % 32);
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(regs); i++) {
+        if (regs[i]) {
+            ds_put_format(&loads, "set_field:%#" PRIx32 "->reg%" PRIuSIZE ",",
+                          regs[i], i);
+        }
+    }
+    pipeline_want(owner, bridge, flow_at(TABLE_S_RULE, priority, match),
+                  "%sgoto_table:%d", ds_cstr(&loads), TABLE_OUTPUT);
+    ds_destroy(&loads);
+}
+
+static void
+state_entrance(struct flow_owner *owner, struct bridge *bridge,
+               const struct elmo_range *range, enum table table)
 {
     static const uint16_t udp_ports[] = {ELMO_UDP_PORT, ELMO_PLAIN_UDP_PORT};
-    const struct elmo_range *tenants = &settings->tenant_range;
-    struct ds args = DS_EMPTY_INITIALIZER;
     struct match match;
 
-    /* Groups without s-rules skip their table, and so share one megaflow. */
     for (size_t i = 0; i < ARRAY_SIZE(udp_ports); i++) {
-        match_range(&match, tenants, udp_ports[i]);
+        match_range(&match, range, udp_ports[i]);
         pipeline_want(owner, bridge,
                       flow_at(TABLE_CLASSIFY, PRIORITY_SHARED, &match),
-                      "goto_table:%d", TABLE_OUTPUT);
-        match_range(&match, &settings->group_range, udp_ports[i]);
-        pipeline_want(owner, bridge,
-                      flow_at(TABLE_CLASSIFY, PRIORITY_SHARED, &match),
-                      "goto_table:%d", TABLE_S_RULE);
+                      "goto_table:%d", table);
     }
-    pipeline_want(owner, bridge, flow_at(TABLE_S_RULE, PRIORITY_MISS, NULL),
-                  "goto_table:%d", TABLE_OUTPUT);
+}
+
+static void
+state_output(struct flow_owner *owner, struct bridge *bridge,
+             const struct fabric *fabric, const struct device *sw)
+{
+    const struct elmo_range *tenants = &fabric->settings.tenant_range;
+    struct ds args = DS_EMPTY_INITIALIZER;
 
     ds_put_format(&args, "role=%s", elmo_role_name(sw->role));
     if (sw->role != ELMO_CORE) {
         ds_put_format(&args, ",id=%u,s_rule=reg0", sw->id);
     }
-    format_targets(bridge, sw, false, &args);
-    format_targets(bridge, sw, true, &args);
+    format_targets(bridge, fabric, sw, false, &args);
+    format_targets(bridge, fabric, sw, true, &args);
     if (sw->role == ELMO_LEAF) {
         ds_put_format(&args, ",restore=" IP_FMT "/%d",
                       IP_ARGS(htonl(tenants->prefix)),
@@ -140,6 +170,61 @@ pipeline_switch(struct flow_owner *owner, struct bridge *bridge,
     pipeline_want(owner, bridge, flow_at(TABLE_OUTPUT, PRIORITY_MISS, NULL),
                   "elmo_output(%s)", ds_cstr(&args));
     ds_destroy(&args);
+}
+
+void
+pipeline_switch(struct flow_owner *owner, struct bridge *bridge,
+                const struct fabric *fabric, const struct device *sw)
+{
+    const struct elmo_settings *settings = &fabric->settings;
+    struct elmo_ports fallback = ELMO_NO_PORTS;
+    bool plain = device_is_plain(fabric, sw);
+
+    if (sw->legacy) {
+        pipeline_legacy_flood(owner, bridge, sw);
+    } else {
+        state_output(owner, bridge, fabric, sw);
+    }
+
+    /* A plain switch floods a group for which it has no s-rule. */
+    for (size_t i = 0; plain && !sw->legacy && i < sw->n_links; i++) {
+        if (!sw->links[i].up) {
+            elmo_ports_add(&fallback, sw->links[i].bit);
+        }
+    }
+    want_s_rule(owner, bridge, PRIORITY_MISS, NULL, &fallback);
+    if (plain) {
+        pipeline_steering(owner, bridge, sw);
+    }
+
+    /* Groups without s-rules skip their table, and so share one megaflow. */
+    state_entrance(owner, bridge, &settings->tenant_range,
+                   plain ? TABLE_STEER_UP : TABLE_OUTPUT);
+    state_entrance(owner, bridge, &settings->group_range,
+                   plain ? TABLE_STEER_UP : TABLE_S_RULE);
+}
+
+/* A native tunnel ends only packets that are addressed to the host. */
+static void
+state_reception(struct flow_owner *owner, struct bridge *bridge,
+                const struct device *host, ofp_port_t uplink,
+                const struct elmo_range *range, bool may_echo)
+{
+    struct match match;
+
+    match_range(&match, range, ELMO_PLAIN_UDP_PORT);
+    match_set_in_port(&match, uplink);
+    pipeline_want(owner, bridge,
+                  flow_at(TABLE_CLASSIFY, PRIORITY_SHARED, &match),
+                  "set_field:" ETH_ADDR_FMT "->eth_dst,"
+                  "set_field:" IP_FMT "->ip_dst,LOCAL",
+                  ETH_ADDR_ARGS(host->mac), IP_ARGS(host->address));
+    if (may_echo) {
+        match_set_nw_src(&match, host->address);
+        pipeline_want(owner, bridge,
+                      flow_at(TABLE_CLASSIFY, PRIORITY_SHARED + 1, &match),
+                      "drop");
+    }
 }
 
 void
@@ -161,44 +246,39 @@ pipeline_underlay(struct flow_owner *owner, struct bridge *bridge,
                   ds_cstr(&uplinks));
     ds_destroy(&uplinks);
 
-    /* A native tunnel ends only packets that are addressed to the host. */
+    /* A legacy leaf cannot restore the tenant's address when it floods, and
+     * may send a packet back down another of the host's cables. */
     for (size_t i = 0; i < host->n_links; i++) {
         ofp_port_t uplink = bridge_find_port(bridge, host->links[i].port);
+        bool legacy = host->links[i].remote->legacy;
+        bool may_echo = legacy && host->n_links > 1;
 
-        if (uplink != OFPP_NONE) {
-            match_range(&match, &settings->tenant_range, ELMO_PLAIN_UDP_PORT);
-            match_set_in_port(&match, uplink);
-            pipeline_want(owner, bridge,
-                          flow_at(TABLE_CLASSIFY, PRIORITY_SHARED, &match),
-                          "set_field:" ETH_ADDR_FMT "->eth_dst,"
-                          "set_field:" IP_FMT "->ip_dst,LOCAL",
-                          ETH_ADDR_ARGS(host->mac), IP_ARGS(host->address));
+        if (uplink == OFPP_NONE) {
+            continue;
+        }
+        state_reception(owner, bridge, host, uplink, &settings->tenant_range,
+                        may_echo);
+        if (legacy) {
+            state_reception(owner, bridge, host, uplink,
+                            &settings->group_range, may_echo);
         }
     }
+}
+
+void
+pipeline_match_s_rule(struct match *match, uint32_t outer_address)
+{
+    match_init_catchall(match);
+    match_set_dl_type(match, htons(ETH_TYPE_IP));
+    match_set_nw_dst(match, htonl(outer_address));
 }
 
 void
 pipeline_s_rule(struct flow_owner *owner, struct bridge *bridge,
                 uint32_t outer_address, const struct elmo_ports *ports)
 {
-    uint32_t regs[ELMO_MAX_PORTS / 32] = {0};
-    struct ds loads = DS_EMPTY_INITIALIZER;
     struct match match;
 
-    ELMO_PORTS_FOR_EACH (port, ports) {
-        regs[port / 32] |= UINT32_C(1) << (port % 32);
-    }
-    for (size_t i = 0; i < ARRAY_SIZE(regs); i++) {
-        if (regs[i]) {
-            ds_put_format(&loads, "set_field:%#" PRIx32 "->reg%" PRIuSIZE ",",
-                          regs[i], i);
-        }
-    }
-
-    match_init_catchall(&match);
-    match_set_dl_type(&match, htons(ETH_TYPE_IP));
-    match_set_nw_dst(&match, htonl(outer_address));
-    pipeline_want(owner, bridge, flow_at(TABLE_S_RULE, PRIORITY_OURS, &match),
-                  "%sgoto_table:%d", ds_cstr(&loads), TABLE_OUTPUT);
-    ds_destroy(&loads);
+    pipeline_match_s_rule(&match, outer_address);
+    want_s_rule(owner, bridge, PRIORITY_OURS, &match, ports);
 }

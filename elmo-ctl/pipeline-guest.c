@@ -15,6 +15,7 @@
 #include "openvswitch/ofpbuf.h"
 #include "packets.h"
 #include "plan.h"
+#include "routes.h"
 #include "util.h"
 #include "vswitch.h"
 
@@ -36,14 +37,6 @@ enum priority {
 #define MAC_SECONDS 300
 #define MAX_PORT_MACS 1024
 #define MAX_REMOTE_MACS 65536 /* For each tenant on a host. */
-
-enum phase
-pipeline_guest_phase(uint8_t table_id, bool deleted OVS_UNUSED)
-{
-    return table_id == TABLE_HEADER || table_id == TABLE_FLOOD_HEADER
-               ? PHASE_SEND
-               : PHASE_MAKE;
-}
 
 /* The flows that every host has. */
 
@@ -369,30 +362,34 @@ pipeline_receivers(struct flow_owner *owner, struct bridge *bridge,
 void
 pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
                  const struct plan *plan, const struct device *host,
-                 uint32_t outer_address, const struct ofpbuf *headers,
+                 uint32_t outer_address, const struct copies *copies,
                  uint16_t idle_timeout)
 {
     struct ds actions = DS_EMPTY_INITIALIZER;
-    const uint8_t *data = headers->data;
-    size_t left = headers->size;
-    struct elmo_header header;
     struct match match;
 
-    while (elmo_header_parse(data, left, &header) == ELMO_OK) {
+    for (size_t i = 0; i < copies->n; i++) {
         /* The last copy may have the packet itself. */
-        bool last = header.size == left;
+        const struct copy *copy = &copies->at[i];
+        bool last = i == copies->n - 1;
+        struct eth_addr mac;
 
         ds_put_format(&actions,
                       "%selmo_push(eth_src=" ETH_ADDR_FMT ",ip_src=" IP_FMT
-                      ",ip_dst=" IP_FMT ",vni=%" PRIu32 ",header=",
+                      ",ip_dst=" IP_FMT ",vni=%" PRIu32,
                       last ? "" : "clone(", ETH_ADDR_ARGS(host->mac),
                       IP_ARGS(host->address), IP_ARGS(htonl(outer_address)),
                       plan->vni);
-        ds_put_hex(&actions, data, header.size);
+        if (steering_to_mac(&copy->steering, &mac)) {
+            ds_put_format(&actions, ",eth_dst=" ETH_ADDR_FMT,
+                          ETH_ADDR_ARGS(mac));
+        }
+        if (copy->size) {
+            ds_put_cstr(&actions, ",header=");
+            ds_put_hex(&actions, copy_header(copies, copy), copy->size);
+        }
         ds_put_format(&actions, "),resubmit(,%d)%s", TABLE_UPLINK,
                       last ? "" : "),");
-        data += header.size;
-        left -= header.size;
     }
 
     struct flow_spec spec =

@@ -13,12 +13,13 @@
 #include "openvswitch/compiler.h"
 
 struct bridge;
+struct copies;
 struct device;
 struct elmo_ports;
 struct elmo_range;
 struct elmo_settings;
+struct fabric;
 struct member;
-struct ofpbuf;
 struct plan;
 struct plumbing;
 
@@ -37,6 +38,10 @@ enum table {
     TABLE_UPLINK = 40,
     TABLE_UNICAST = 50,
 
+    /* On a plain switch. */
+    TABLE_STEER_UP = 198,
+    TABLE_STEER_DOWN = 199,
+
     /* On a switch.  reg0 and up hold the s-rule. */
     TABLE_S_RULE = 200,
     TABLE_OUTPUT = 201,
@@ -44,19 +49,31 @@ enum table {
 
 /* The operator's bridges, in pipeline-fabric.c. */
 
-flow_phase_cb pipeline_fabric_phase;
-
 void pipeline_switch(struct flow_owner *owner, struct bridge *bridge,
-                     const struct elmo_settings *, const struct device *sw);
+                     const struct fabric *, const struct device *sw);
 void pipeline_underlay(struct flow_owner *owner, struct bridge *bridge,
                        const struct elmo_settings *, const struct device *host,
                        ofp_port_t patch);
 void pipeline_s_rule(struct flow_owner *owner, struct bridge *bridge,
                      uint32_t outer_address, const struct elmo_ports *);
 
-/* br-elmo, in pipeline-guest.c. */
+/* Switches that get packets without a header, in pipeline-plain.c.  These use
+ * only standard OpenFlow 1.3. */
 
-flow_phase_cb pipeline_guest_phase;
+/* Passes packets on as their "struct steering" says, or to TABLE_S_RULE. */
+void pipeline_steering(struct flow_owner *owner, struct bridge *bridge,
+                       const struct device *sw);
+
+/* Sends what comes to TABLE_OUTPUT out of all down ports. */
+void pipeline_legacy_flood(struct flow_owner *owner, struct bridge *bridge,
+                           const struct device *sw);
+
+void pipeline_legacy_s_rule(struct flow_owner *owner, struct bridge *bridge,
+                            const struct device *sw, uint32_t outer_address,
+                            uint32_t tenant_address,
+                            const struct elmo_ports *);
+
+/* br-elmo, in pipeline-guest.c. */
 
 void pipeline_guest_bridge(struct flow_owner *owner, struct bridge *bridge,
                            const struct device *host, const struct plumbing *);
@@ -71,13 +88,19 @@ void pipeline_receivers(struct flow_owner *owner, struct bridge *bridge,
                         const struct plan *, const struct member *members,
                         size_t n);
 
-/* Has 'host' send a copy to 'outer_address' with each of 'headers', if any. */
+/* Has 'host' send each of 'copies', if any, to 'outer_address'. */
 void pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
                       const struct plan *, const struct device *host,
-                      uint32_t outer_address, const struct ofpbuf *headers,
+                      uint32_t outer_address, const struct copies *copies,
                       uint16_t idle_timeout);
 
-/* For those two files. */
+/* For those files. */
+
+/* In the operator's table 0. */
+#define PRIORITY_SHARED 60000
+
+/* Matches the packets for an s-rule. */
+void pipeline_match_s_rule(struct match *, uint32_t outer_address);
 
 /* Wants the flow of 'spec', with actions made from 'format'.  A null match in
  * 'spec' matches everything. */

@@ -209,6 +209,13 @@ plan_load(struct plan *plan, const struct fabric *fabric,
 }
 
 void
+plan_clear(struct plan *plan, const struct fabric *fabric)
+{
+    plan->senders.n = plan->receivers.n = 0;
+    build_tree(plan, fabric);
+}
+
+void
 plan_load_tenant(struct plan *plan, const struct fabric *fabric,
                  const struct elmorec_tenant *tenant,
                  struct ovsdb_idl_index *ports_by_tenant)

@@ -63,6 +63,9 @@ void plan_destroy(struct plan *);
 char *plan_load(struct plan *, const struct fabric *,
                 const struct elmorec_group *group);
 
+/* Loads a group without members. */
+void plan_clear(struct plan *, const struct fabric *);
+
 /* Loads all ports of 'tenant', from an index on that column, as senders and
  * receivers.  Those that are not a router's count as learned. */
 void plan_load_tenant(struct plan *, const struct fabric *,

@@ -15,6 +15,7 @@
 #include "peers.h"
 #include "plan.h"
 #include "random.h"
+#include "reach.h"
 #include "timeval.h"
 #include "util.h"
 
@@ -144,6 +145,13 @@ find_by_uuid(const struct querier *q, const struct uuid *uuid)
 }
 
 static void
+welcome(struct querier *q, struct station *station)
+{
+    station->epoch = q->peers->epoch;
+    hmapx_add(&q->newcomers, station);
+}
+
+static void
 clear_outlets(struct querier *q, struct station *station)
 {
     for (size_t i = 0; i < station->n_outlets; i++) {
@@ -165,7 +173,7 @@ update_outlets(struct querier *q, struct station *station,
         o->host = port->key_bindings[i]->header_.uuid;
         o->ofport = u16_to_ofp(port->value_bindings[i]);
         if (find_by_outlet(q, &o->host, o->ofport) != station) {
-            hmapx_add(&q->newcomers, station);
+            welcome(q, station);
         }
         hmap_insert(&q->outlets, &o->node, hash_outlet(&o->host, o->ofport));
     }
@@ -223,7 +231,7 @@ update_station(struct querier *q, const struct uuid *uuid)
     const struct segment *segment = station->guest.segment;
     guest_update(&q->learned, &station->guest, port);
     if (station->guest.segment != segment) {
-        hmapx_add(&q->newcomers, station);
+        welcome(q, station);
     }
     update_outlets(q, station, port);
     if (!station->n_outlets) {
@@ -276,7 +284,7 @@ restore_members(struct querier *q)
     }
 }
 
-/* Rounds. */
+/* Following the database and the hosts. */
 
 void
 querier_track(struct querier *q)
@@ -319,6 +327,38 @@ outlet_bridge(const struct querier *q, const struct outlet *outlet)
     return host && host->peer ? host->peer->bridge : NULL;
 }
 
+/* Gives the memberships of 'station' a full interval, as if it had reported
+ * them.  One that is being queried after a leave runs its course. */
+static void
+prolong(struct querier *q, struct station *station)
+{
+    struct membership *m;
+
+    HMAP_FOR_EACH (m, guest_node, &station->guest.memberships) {
+        if (m->filter && !m->listener.queries_left) {
+            listener_restore(&m->listener, m->filter, querier_expiry(q, 1));
+        }
+    }
+}
+
+/* Returns true if 'station' is on a host that we cannot talk to, but that may
+ * well be forwarding. */
+static bool
+is_out_of_earshot(const struct querier *q, const struct station *station)
+{
+    for (size_t i = 0; i < station->n_outlets; i++) {
+        const struct device *host =
+            fabric_find(q->peers->fabric, &station->outlets[i].host);
+
+        if (host && host->peer
+            && peer_is_stalled(host->peer, host->peer->bridge)
+            && !bridge_is_gone(host->peer->bridge) && !device_is_down(host)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Reports may have been lost while a host was out of reach. */
 static void
 greet_returning_hosts(struct querier *q)
@@ -332,13 +372,14 @@ greet_returning_hosts(struct querier *q)
         const struct bridge *bridge = outlet_bridge(q, outlet);
 
         if (bridge && bridge_has_news(bridge)) {
-            hmapx_add(&q->newcomers, outlet->station);
+            prolong(q, outlet->station);
+            welcome(q, outlet->station);
         }
     }
 }
 
 void
-querier_start_round(struct querier *q)
+querier_update(struct querier *q)
 {
     struct uuidset_node *node;
 
@@ -360,20 +401,40 @@ querier_start_round(struct querier *q)
     greet_returning_hosts(q);
 }
 
-void
-querier_end_round(struct querier *q)
+/* Returns true if the flows are there that bring the answers of 'station'
+ * back, on each host that can be reached. */
+static bool
+has_flows(const struct querier *q, const struct station *station)
+{
+    for (size_t i = 0; i < station->n_outlets; i++) {
+        const struct bridge *bridge = outlet_bridge(q, &station->outlets[i]);
+
+        if (bridge && !bridge_has(bridge, station->epoch)
+            && !bridge_is_stalled(bridge)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void
+greet_newcomers(struct querier *q)
 {
     struct hmapx_node *node;
 
-    /* Only now are the flows there that bring the answers back. */
-    HMAPX_FOR_EACH (node, &q->newcomers) {
+    HMAPX_FOR_EACH_SAFE (node, &q->newcomers) {
         struct station *station = node->data;
 
-        station->eager_queries = EAGER_QUERIES;
-        ask_by(q, station, querier_now(q));
+        if (has_flows(q, station)) {
+            station->eager_queries = EAGER_QUERIES;
+            ask_by(q, station, querier_now(q));
+            hmapx_delete(&q->newcomers, node);
+        }
     }
-    hmapx_destroy(&q->newcomers);
-    hmapx_init(&q->newcomers);
+    if (hmapx_is_empty(&q->newcomers)) {
+        hmapx_destroy(&q->newcomers);
+        hmapx_init(&q->newcomers);
+    }
 }
 
 /* Queries and timers. */
@@ -435,6 +496,10 @@ run_station(struct querier *q, struct station *station, long long now)
         ask_for_all(q, station, now);
     }
 
+    if (is_out_of_earshot(q, station)) {
+        prolong(q, station);
+    }
+
     long long next = station->next_query;
     HMAP_FOR_EACH_SAFE (m, guest_node, &station->guest.memberships) {
         const struct in6_addr *group = &m->group->address;
@@ -455,6 +520,8 @@ run_station(struct querier *q, struct station *station, long long now)
 void
 querier_run(struct querier *q)
 {
+    greet_newcomers(q);
+
     long long real = time_msec(), now = time_at(q, real);
 
     q->lag = real - now;

@@ -37,6 +37,7 @@ struct station {
     struct heap_node timer;
     long long next_query;
     unsigned int eager_queries; /* Left to send at a shorter interval. */
+    uint64_t epoch;             /* In which it last became a newcomer. */
 
     struct token_bucket allowance; /* The snooper's. */
 };
@@ -53,7 +54,7 @@ struct querier {
     bool restored; /* The stored memberships have been read. */
     bool all_touched;
     struct uuidset touched;
-    struct hmapx newcomers; /* Stations to query when the round ends. */
+    struct hmapx newcomers; /* Stations to query once they have flows. */
 };
 
 void querier_init(struct querier *, const struct ovsdb_idl *,
@@ -64,8 +65,9 @@ void querier_destroy(struct querier *);
 /* These go with the functions of the same names in tenants.h. */
 void querier_track(struct querier *);
 void querier_touch_all(struct querier *);
-void querier_start_round(struct querier *);
-void querier_end_round(struct querier *);
+
+/* Takes in the changes to ports.  Comes before peers_flush() in each epoch. */
+void querier_update(struct querier *);
 
 void querier_run(struct querier *);
 void querier_wait(const struct querier *);

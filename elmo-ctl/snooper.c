@@ -390,10 +390,9 @@ take_event(struct querier *q, const struct device *host,
 void
 snooper_run(struct querier *q)
 {
-    struct shash_node *node;
+    const struct peer *peer;
 
-    SHASH_FOR_EACH (node, &q->peers->by_name) {
-        const struct peer *peer = node->data;
+    PEERS_FOR_EACH (peer, q->peers) {
         struct ofpbuf *msg;
 
         while ((msg = bridge_next_event(peer->bridge))) {

@@ -2,109 +2,40 @@
 
 #include <config.h>
 
-#include "tenants.h"
+#include "record.h"
 
-#include "coverage.h"
 #include "database.h"
 #include "elmo-ctl/elmo-idl.h"
 #include "fabric.h"
-#include "openvswitch/ofpbuf.h"
-#include "openvswitch/vlog.h"
+#include "hmapx.h"
+#include "openvswitch/poll-loop.h"
 #include "peers.h"
-#include "pipeline.h"
-#include "plan.h"
-#include "s-rules.h"
+#include "simap.h"
+#include "timeval.h"
 #include "util.h"
-#include "uuidset.h"
 
-VLOG_DEFINE_THIS_MODULE(tenants);
-
-COVERAGE_DEFINE(group_encoded);
-
-/* What is kept for a Tenant, Port or Group row. */
-struct record {
-    struct hmap_node node;
-    struct uuid uuid;
-    struct flow_owner owner;
-    struct claim claim; /* For a group, or a tenant's flood tree. */
-    struct uuid tenant; /* For a port: the one whose flood tree it is in. */
-};
-
-struct tenants {
-    const struct ovsdb_idl *idl;
-    struct ovsdb_idl_index *ports_by_tenant;
-    struct hmap records;
-    struct s_rules *s_rules;
-
-    bool all_touched;
-    struct uuidset touched;
-    struct uuidset unsaved; /* Rows whose claims may not be stored. */
-
-    /* Working space. */
-    struct plan plan;
-    struct members places;
-    struct ofpbuf headers;
-};
-
-/* Returns the Group or Tenant row 'uuid', or null. */
-static const struct ovsdb_idl_row *
-find_claimant(const struct tenants *t, const struct uuid *uuid)
-{
-    const struct ovsdb_idl_row *row =
-        ovsdb_idl_get_row_for_uuid(t->idl, &elmorec_table_group, uuid);
-
-    return row ? row
-               : ovsdb_idl_get_row_for_uuid(t->idl, &elmorec_table_tenant,
-                                            uuid);
-}
-
-static struct record *
-get_record(struct tenants *t, const struct uuid *uuid)
-{
-    struct record *r;
-
-    HMAP_FOR_EACH_WITH_HASH (r, node, uuid_hash(uuid), &t->records) {
-        if (uuid_equals(&r->uuid, uuid)) {
-            return r;
-        }
-    }
-
-    r = xzalloc(sizeof *r);
-    r->uuid = *uuid;
-    flow_owner_init(&r->owner);
-    hmap_insert(&t->records, &r->node, uuid_hash(uuid));
-
-    const struct ovsdb_idl_row *row = find_claimant(t, uuid);
-    if (row) {
-        claim_restore(t->s_rules, &r->claim, row);
-    }
-    return r;
-}
-
-static void
-record_destroy(struct tenants *t, struct record *r)
-{
-    flow_owner_clear(&r->owner);
-    s_rules_release(t->s_rules, &r->claim);
-    uuidset_find_and_delete(&t->unsaved, &r->uuid);
-    hmap_remove(&t->records, &r->node);
-    free(r);
-}
+/* The time that one epoch spends on the backlog. */
+#define BACKLOG_MS 20
 
 struct tenants *
 tenants_create(const struct ovsdb_idl *idl,
-               struct ovsdb_idl_index *ports_by_tenant)
+               struct ovsdb_idl_index *ports_by_tenant,
+               const struct peers *peers)
 {
     struct tenants *t = xzalloc(sizeof *t);
 
     t->idl = idl;
     t->ports_by_tenant = ports_by_tenant;
+    t->peers = peers;
     hmap_init(&t->records);
     t->s_rules = s_rules_create();
-    uuidset_init(&t->touched);
+    ovs_list_init(&t->urgent);
+    ovs_list_init(&t->backlog);
     uuidset_init(&t->unsaved);
+    ovs_list_init(&t->handovers);
+    ovs_list_init(&t->parked);
     plan_init(&t->plan);
-    ofpbuf_init(&t->headers, 0);
+    copies_init(&t->copies);
     return t;
 }
 
@@ -118,167 +49,57 @@ tenants_destroy(struct tenants *t)
     }
     hmap_destroy(&t->records);
     s_rules_destroy(t->s_rules);
-    uuidset_destroy(&t->touched);
     uuidset_destroy(&t->unsaved);
     plan_destroy(&t->plan);
     free(t->places.at);
-    ofpbuf_uninit(&t->headers);
+    copies_destroy(&t->copies);
     free(t);
 }
 
-/* The flows of one row. */
+/* Noting work. */
 
 static void
-state_port(struct tenants *t, struct record *r, const struct fabric *fabric,
-           const struct elmorec_port *port)
+touch(struct tenants *t, struct record *r)
 {
-    t->places.n = 0;
-    members_add(&t->places, fabric, port, NULL);
-    for (size_t i = 0; i < t->places.n; i++) {
-        const struct member *m = &t->places.at[i];
-
-        if (m->host->peer && port->tenant) {
-            pipeline_port(&r->owner, m->host->peer->bridge, &fabric->settings,
-                          m->ofport, port->tenant->vni);
-        }
-    }
+    ovs_list_remove(&r->queue_node);
+    ovs_list_push_back(&t->urgent, &r->queue_node);
 }
 
 static void
-state_s_rules(struct record *r, const struct fabric *fabric,
-              const struct elmo_tree *tree)
+touch_row(struct tenants *t, const struct uuid *uuid)
 {
-    for (size_t i = 0; i < tree->n_leaves; i++) {
-        const struct elmo_node *leaf = &tree->leaves[i];
-
-        if (leaf->rule == ELMO_BY_S_RULE) {
-            pipeline_s_rule(&r->owner, fabric->leaves[leaf->id]->peer->bridge,
-                            r->claim.address, &leaf->ports);
-        }
-    }
-    for (size_t i = 0; i < tree->n_pods; i++) {
-        const struct elmo_node *pod = &tree->pods[i];
-
-        for (struct device **spine = fabric->spines[pod->id];
-             pod->rule == ELMO_BY_S_RULE && *spine; spine++) {
-            pipeline_s_rule(&r->owner, (*spine)->peer->bridge,
-                            r->claim.address, &pod->ports);
-        }
-    }
+    touch(t, record_get(t, uuid));
 }
 
+/* A change to a port changes the flood trees that it was in and is in. */
 static void
-state_receivers(struct record *r, const struct plan *plan)
+touch_port(struct tenants *t, const struct uuid *uuid)
 {
-    const struct members *receivers = &plan->receivers;
+    const struct elmorec_port *port = database_get_port(t->idl, uuid);
+    struct record *r = record_get(t, uuid);
 
-    for (size_t i = 0, n; i < receivers->n; i += n) {
-        const struct peer *peer = receivers->at[i].host->peer;
-
-        n = members_on_host(receivers, i);
-        if (peer) {
-            pipeline_receivers(&r->owner, peer->bridge, plan,
-                               &receivers->at[i], n);
-        }
+    touch(t, r);
+    if (!uuid_is_zero(&r->tenant)) {
+        touch_row(t, &r->tenant);
+    }
+    if (port && port->tenant) {
+        r->tenant = port->tenant->header_.uuid;
+        touch_row(t, &r->tenant);
     }
 }
 
-/* Returns how long the header for the 'n' 'senders' of a host may be idle. */
-static uint16_t
-idle_timeout(const struct elmo_settings *settings,
-             const struct member senders[], size_t n)
-{
-    while (n && senders[n - 1].learned) {
-        n--;
-    }
-    return n ? 0 : settings->sender_timeout;
-}
-
-/* Returns true if some sender has to split the tree. */
-static bool
-state_senders(struct tenants *t, struct record *r,
-              const struct elmo_settings *settings)
-{
-    const struct plan *plan = &t->plan;
-    uint32_t address =
-        r->claim.address
-            ? r->claim.address
-            : elmo_tenant_address(&settings->tenant_range, plan->vni);
-    bool split = false;
-
-    for (size_t i = 0, n; i < plan->senders.n; i += n) {
-        const struct member *senders = &plan->senders.at[i];
-        const struct device *host = senders->host;
-
-        n = members_on_host(&plan->senders, i);
-        ofpbuf_clear(&t->headers);
-        if (host->n_links) {
-            split |= elmo_headers(plan->tree, host->place, &t->headers) > 1;
-        }
-
-        /* With no header, the flow keeps the traffic off the flood tree. */
-        pipeline_headers(&r->owner, host->peer->bridge, plan, host, address,
-                         &t->headers, idle_timeout(settings, senders, n));
-    }
-    return split;
-}
-
+/* Puts 'r' at the front of the backlog, or else at its back, unless it is
+ * queued already. */
 static void
-state_plan(struct tenants *t, struct record *r, const struct fabric *fabric)
+postpone(struct tenants *t, struct record *r, bool front)
 {
-    const struct elmo_settings *settings = &fabric->settings;
-
-    COVERAGE_INC(group_encoded);
-    s_rules_encode(t->s_rules, &r->claim, t->plan.tree);
-    uuidset_insert(&t->unsaved, &r->uuid);
-    state_s_rules(r, fabric, t->plan.tree);
-    state_receivers(r, &t->plan);
-
-    /* A refused s-rule is worth waiting for if it cost a split or, as it
-     * always does in the shared encoding, a default p-rule. */
-    if (state_senders(t, r, settings) || settings->encoding == ELMO_SHARED) {
-        s_rules_queue(t->s_rules, &r->claim);
+    if (ovs_list_is_empty(&t->backlog)) {
+        t->backlog_epoch = t->peers->epoch;
+    }
+    if (ovs_list_is_empty(&r->queue_node)) {
+        ovs_list_insert(front ? t->backlog.next : &t->backlog, &r->queue_node);
     }
 }
-
-static void
-state_group(struct tenants *t, struct record *r, const struct fabric *fabric,
-            const struct elmorec_group *group)
-{
-    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(5, 20);
-    char *error = plan_load(&t->plan, fabric, group);
-
-    if (error) {
-        VLOG_WARN_RL(&rl, "ignoring a group: %s", error);
-        free(error);
-    }
-    state_plan(t, r, fabric);
-}
-
-static void
-state_record(struct tenants *t, struct record *r, const struct fabric *fabric)
-{
-    const struct elmorec_port *port = database_get_port(t->idl, &r->uuid);
-    const struct elmorec_group *group =
-        elmorec_group_get_for_uuid(t->idl, &r->uuid);
-    const struct elmorec_tenant *tenant =
-        elmorec_tenant_get_for_uuid(t->idl, &r->uuid);
-
-    if (tenant) {
-        plan_load_tenant(&t->plan, fabric, tenant, t->ports_by_tenant);
-        state_plan(t, r, fabric);
-    } else if (port) {
-        state_port(t, r, fabric, port);
-    } else if (group) {
-        state_group(t, r, fabric, group);
-    } else {
-        record_destroy(t, r);
-        return;
-    }
-    flow_owner_commit(&r->owner);
-}
-
-/* Rounds. */
 
 void
 tenants_track(struct tenants *t)
@@ -289,13 +110,15 @@ tenants_track(struct tenants *t)
 
     /* A change to a row also shows on the rows that refer to it. */
     ELMOREC_TENANT_FOR_EACH_TRACKED (tenant, t->idl) {
-        uuidset_insert(&t->touched, &tenant->header_.uuid);
+        touch_row(t, &tenant->header_.uuid);
     }
     ELMOREC_PORT_FOR_EACH_TRACKED (port, t->idl) {
-        uuidset_insert(&t->touched, &port->header_.uuid);
+        touch_port(t, &port->header_.uuid);
     }
     ELMOREC_GROUP_FOR_EACH_TRACKED (group, t->idl) {
-        uuidset_insert(&t->touched, &group->header_.uuid);
+        if (!t->all_touched) {
+            touch_row(t, &group->header_.uuid);
+        }
     }
 }
 
@@ -305,101 +128,185 @@ tenants_touch_all(struct tenants *t)
     t->all_touched = true;
 }
 
+/* This makes all records, so that after a restart the stored s-rules are
+ * claimed before any new one. */
 static void
 list_all_rows(struct tenants *t)
 {
     const struct elmorec_group *group;
     const struct elmorec_port *port;
     const struct elmorec_tenant *tenant;
-    const struct record *r;
+    struct record *r;
 
-    HMAP_FOR_EACH (r, node, &t->records) {
-        uuidset_insert(&t->touched, &r->uuid);
+    ELMOREC_PORT_FOR_EACH (port, t->idl) {
+        touch_port(t, &port->header_.uuid);
     }
     ELMOREC_TENANT_FOR_EACH (tenant, t->idl) {
-        uuidset_insert(&t->touched, &tenant->header_.uuid);
-    }
-    ELMOREC_PORT_FOR_EACH (port, t->idl) {
-        uuidset_insert(&t->touched, &port->header_.uuid);
+        postpone(t, record_get(t, &tenant->header_.uuid), true);
     }
     ELMOREC_GROUP_FOR_EACH (group, t->idl) {
-        uuidset_insert(&t->touched, &group->header_.uuid);
+        record_get(t, &group->header_.uuid);
+    }
+    HMAP_FOR_EACH (r, node, &t->records) {
+        postpone(t, r, false);
     }
 }
 
-bool
-tenants_have_room(struct tenants *t)
+static bool
+overlap(const struct elmo_ports *a, const struct elmo_ports *b)
 {
-    return s_rules_next_in_queue(t->s_rules) != NULL;
-}
+    struct elmo_ports both = *a;
 
-bool
-tenants_have_work(struct tenants *t)
-{
-    return t->all_touched || !uuidset_is_empty(&t->touched)
-           || tenants_have_room(t);
-}
-
-/* Empties 'set' and lets go of its buckets, which a loop would have to scan
- * however few members it had. */
-static void
-reset_set(struct uuidset *set)
-{
-    uuidset_destroy(set);
-    uuidset_init(set);
-}
-
-/* A change to a port changes the flood trees that it was in and is in. */
-static void
-touch_flood_trees(struct tenants *t)
-{
-    struct uuid *rows = uuidset_array(&t->touched);
-    size_t n = uuidset_count(&t->touched);
-
-    for (size_t i = 0; i < n; i++) {
-        const struct elmorec_port *port = database_get_port(t->idl, &rows[i]);
-        struct record *r = get_record(t, &rows[i]);
-
-        if (!uuid_is_zero(&r->tenant)) {
-            uuidset_insert(&t->touched, &r->tenant);
-        }
-        if (port && port->tenant) {
-            r->tenant = port->tenant->header_.uuid;
-            uuidset_insert(&t->touched, &r->tenant);
-        }
-    }
-    free(rows);
+    elmo_ports_intersect(&both, b);
+    return !elmo_ports_is_empty(&both);
 }
 
 void
-tenants_start_round(struct tenants *t, const struct fabric *fabric)
+tenants_touch_switches(struct tenants *t, const struct elmo_ports *leaves,
+                       const struct elmo_ports *pods)
 {
-    struct uuidset_node *node;
-    struct claim *claim;
+    struct record *r;
+
+    HMAP_FOR_EACH (r, node, &t->records) {
+        if (overlap(&r->leaves, leaves) || overlap(&r->pods, pods)) {
+            postpone(t, r, true);
+        }
+    }
+}
+
+/* Switches in trouble. */
+
+static bool
+is_closed(const struct tenants *t, enum elmo_role role, unsigned int id)
+{
+    const struct device *sw;
+
+    for (size_t i = 0; (sw = fabric_switch_at(t->peers->fabric, role, id, i));
+         i++) {
+        if (switch_needs_s_rules(sw) && bridge_is_stalled(sw->peer->bridge)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void
+tenants_follow_health(struct tenants *t)
+{
+    const struct peer *peer;
+    bool closing = false;
+
+    PEERS_FOR_EACH (peer, t->peers) {
+        const struct device *sw = peer->device;
+
+        if (sw && !sw->is_host && sw->role != ELMO_CORE) {
+            closing |= s_rules_set_closed(t->s_rules, sw->role, sw->id,
+                                          is_closed(t, sw->role, sw->id));
+        }
+    }
+
+    /* Groups that wait for such a switch must do without it. */
+    struct record *r;
+    if (closing) {
+        HMAP_FOR_EACH (r, node, &t->records) {
+            if (claim_has_fresh(&r->claim)) {
+                touch(t, r);
+            }
+        }
+    }
+    handovers_unpark(t);
+}
+
+static void
+take_refusals(struct tenants *t, const struct device *sw)
+{
+    struct hmapx records = HMAPX_INITIALIZER(&records);
+    struct hmapx_node *node;
+
+    flow_table_list_refusals(bridge_flows(sw->peer->bridge), &records);
+    HMAPX_FOR_EACH (node, &records) {
+        struct record *r = node->data;
+
+        if (s_rules_refuse(t->s_rules, &r->claim, sw->role, sw->id)) {
+            touch(t, r);
+        }
+    }
+    hmapx_destroy(&records);
+}
+
+/* Working. */
+
+static void
+state_first(struct tenants *t, struct ovs_list *queue)
+{
+    record_state(
+        t, CONTAINER_OF(ovs_list_front(queue), struct record, queue_node));
+}
+
+static void
+work_on_backlog(struct tenants *t)
+{
+    long long deadline = time_msec() + BACKLOG_MS;
+
+    t->cause = t->backlog_epoch;
+    while (!ovs_list_is_empty(&t->backlog) && time_msec() < deadline) {
+        state_first(t, &t->backlog);
+    }
+    record_serve_queues(t);
+    t->reconfiguring &= !ovs_list_is_empty(&t->backlog);
+}
+
+void
+tenants_run(struct tenants *t, bool can_store)
+{
+    const struct peer *peer;
 
     if (t->all_touched) {
-        s_rules_configure(t->s_rules, &fabric->settings);
+        s_rules_configure(t->s_rules, &t->peers->fabric->settings);
         list_all_rows(t);
         t->all_touched = false;
+        t->reconfiguring = true;
+    }
+    s_rules_freeze(t->s_rules, !can_store);
+    s_rules_run(t->s_rules);
+    PEERS_FOR_EACH (peer, t->peers) {
+        if (peer->device && !peer->device->is_host) {
+            take_refusals(t, peer->device);
+        }
     }
 
-    /* This makes all records, so that after a restart the stored s-rules are
-     * claimed before any new one. */
-    touch_flood_trees(t);
-    UUIDSET_FOR_EACH (node, &t->touched) {
-        state_record(t, get_record(t, &node->uuid), fabric);
+    t->cause = t->peers->epoch;
+    while (!ovs_list_is_empty(&t->urgent)) {
+        state_first(t, &t->urgent);
     }
-    reset_set(&t->touched);
-
-    while ((claim = s_rules_next_in_queue(t->s_rules))) {
-        state_record(t, CONTAINER_OF(claim, struct record, claim), fabric);
+    record_serve_queues(t);
+    if (!ovs_list_is_empty(&t->backlog) || t->reconfiguring) {
+        work_on_backlog(t);
     }
+    handovers_run(t);
 }
 
 void
-tenants_end_round(struct tenants *t)
+tenants_wait(const struct tenants *t)
 {
-    s_rules_reclaim(t->s_rules);
+    if (!ovs_list_is_empty(&t->backlog)) {
+        poll_immediate_wake();
+    }
+    s_rules_wait(t->s_rules);
+    handovers_wait(t);
+}
+
+bool
+tenants_are_complete(const struct tenants *t)
+{
+    return !t->all_touched && !t->reconfiguring;
+}
+
+bool
+tenants_have(const struct tenants *t, uint64_t epoch)
+{
+    return (ovs_list_is_empty(&t->backlog) || t->backlog_epoch > epoch)
+           && handovers_oldest(t) > epoch;
 }
 
 void
@@ -410,13 +317,32 @@ tenants_save(struct tenants *t)
     /* A group stays until the database is seen to agree, so a failed
      * transaction loses nothing. */
     UUIDSET_FOR_EACH_SAFE (node, &t->unsaved) {
-        const struct ovsdb_idl_row *row = find_claimant(t, &node->uuid);
+        const struct record *r = record_get(t, &node->uuid);
+        const struct ovsdb_idl_row *row = record_claimant(t, r);
 
-        if (!row || claim_save(&get_record(t, &node->uuid)->claim, row)) {
+        if (!row || claim_save(&r->claim, row, true)) {
             uuidset_delete(&t->unsaved, node);
         }
     }
+
+    /* A loop would have to scan its buckets however few members it had. */
     if (uuidset_is_empty(&t->unsaved)) {
-        reset_set(&t->unsaved);
+        uuidset_destroy(&t->unsaved);
+        uuidset_init(&t->unsaved);
     }
+}
+
+struct slot_state
+tenants_get_slot(const struct tenants *t, const struct device *sw)
+{
+    return s_rules_get_state(t->s_rules, sw->role, sw->id);
+}
+
+void
+tenants_get_usage(const struct tenants *t, struct simap *usage)
+{
+    simap_increase(usage, "records", hmap_count(&t->records));
+    simap_increase(usage, "handovers",
+                   ovs_list_size(&t->handovers) + ovs_list_size(&t->parked));
+    s_rules_get_usage(t->s_rules, usage);
 }

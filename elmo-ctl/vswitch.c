@@ -11,6 +11,7 @@
 #include "openvswitch/vlog.h"
 #include "packets.h"
 #include "timeval.h"
+#include "tls.h"
 #include "util.h"
 #include "vswitch-idl.h"
 
@@ -389,7 +390,7 @@ vswitch_trouble(const struct vswitch *vs)
 {
     if (connection_error(vs)) {
         return xasprintf("unreachable: %s: %s", vs->remote,
-                         ovs_retval_to_string(connection_error(vs)));
+                         tls_strerror(vs->remote, connection_error(vs)));
     }
     if (vs->error) {
         return xasprintf("error: %s", vs->error);

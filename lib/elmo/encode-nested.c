@@ -108,7 +108,7 @@ fits_any_sender(const struct costs *c)
         }
         worst = MAX(worst, size);
     }
-    return 2 * elmo_upstream_size(0) + worst <= elmo_body_budget(tree);
+    return 2 * elmo_upstream_size(0) + worst <= elmo_body_budget(tree->budget);
 }
 
 static void
@@ -211,7 +211,7 @@ move_pods(struct costs *c, struct candidate list[])
 void
 elmo_nested_encode(const struct elmo_job *job)
 {
-    const struct elmo_tree *tree = job->tree;
+    struct elmo_tree *tree = job->tree;
     struct costs c;
 
     if (job->settings->overflow == ELMO_OVERFLOW_SPLIT) {
@@ -235,6 +235,7 @@ elmo_nested_encode(const struct elmo_job *job)
     if (!move_leaves(&c, list) && tree->topology->core_width > 1) {
         move_pods(&c, list);
     }
+    tree->wants_room |= !fits_any_sender(&c);
     free(list);
 }
 
@@ -255,25 +256,45 @@ static struct elmo_ports
 leaves_in(const struct share *share, const struct elmo_node *pod)
 {
     const struct elmo_tree *tree = share->view->tree;
+    struct elmo_ports served = elmo_view_ports(share->view, pod);
     struct elmo_ports bits = ELMO_NO_PORTS;
 
     if (share->first <= pod->first && pod->end <= share->end) {
-        return pod->ports;
+        return served;
     }
     for (size_t i = MAX(share->first, pod->first);
          i < MIN(share->end, pod->end); i++) {
         elmo_ports_add(&bits, tree->topology->leaves[tree->leaves[i].id].bit);
     }
+    elmo_ports_intersect(&bits, &served);
     return bits;
+}
+
+/* A route that serves part of a pod must overrule its s-rule with a block. */
+static bool
+uses_s_rule(const struct elmo_view *view, const struct elmo_node *pod)
+{
+    if (pod->rule != ELMO_BY_S_RULE) {
+        return false;
+    }
+
+    struct elmo_ports served = elmo_view_ports(view, pod);
+    return elmo_ports_count(&served) == pod->end - pod->first
+           || elmo_ports_contains(&view->tree->topology->plain_pods, pod->id);
 }
 
 static bool
 has_pod(const struct share *share, const struct elmo_node *pod)
 {
-    size_t end = pod->rule == ELMO_BY_S_RULE ? pod->first + 1 : pod->end;
+    if (!elmo_ports_contains(&share->view->pods, pod->id)) {
+        return false;
+    }
+    if (uses_s_rule(share->view, pod)) {
+        return share->first <= pod->first && pod->first < share->end;
+    }
 
-    return pod->id != share->view->position.pod
-           && MAX(share->first, pod->first) < MIN(share->end, end);
+    struct elmo_ports bits = leaves_in(share, pod);
+    return !elmo_ports_is_empty(&bits);
 }
 
 /* Writes the port sets of the leaves of 'pod' that are on 'bits'. */
@@ -299,10 +320,8 @@ write_pod(struct elmo_writer *w, const struct share *share,
           const struct elmo_node *pod)
 {
     const struct elmo_tree *tree = share->view->tree;
-    size_t first = MAX(share->first, pod->first);
-    size_t end = MIN(share->end, pod->end);
 
-    if (pod->rule == ELMO_BY_S_RULE) {
+    if (uses_s_rule(share->view, pod)) {
         elmo_write_pod_length(w, 0);
         return;
     }
@@ -311,10 +330,15 @@ write_pod(struct elmo_writer *w, const struct share *share,
     unsigned int width = elmo_ports_width(&pod->ports);
     size_t leaves_bits = 0;
 
-    for (size_t i = first; i < end; i++) {
-        leaves_bits += leaf_bits(&tree->leaves[i], pod);
+    for (size_t i = pod->first; i < pod->end; i++) {
+        const struct elmo_node *leaf = &tree->leaves[i];
+
+        if (elmo_ports_contains(&bits, tree->topology->leaves[leaf->id].bit)) {
+            leaves_bits += leaf_bits(leaf, pod);
+        }
     }
-    elmo_write_pod_length(w, pod_block_size(end - first, width, leaves_bits));
+    elmo_write_pod_length(
+        w, pod_block_size(elmo_ports_count(&bits), width, leaves_bits));
     elmo_write_width(w, width);
     elmo_write_width(w, pod->leaf_width);
     elmo_write_port_set(w, &bits, width);
@@ -362,7 +386,8 @@ write_share(struct elmo_writer *w, const struct share *share)
     }
 
     w->pos = 0;
-    elmo_write_way_up(w, share->has_hosts ? &view->hosts : &ELMO_NO_PORTS,
+    elmo_write_way_up(w, view->route,
+                      share->has_hosts ? &view->hosts : &ELMO_NO_PORTS,
                       &leaves, &pods);
     if (home && !elmo_ports_is_empty(&leaves)) {
         elmo_write_width(w, home->leaf_width);
@@ -397,10 +422,15 @@ elmo_nested_headers(const struct elmo_view *view, struct ofpbuf *headers)
 {
     const struct elmo_tree *tree = view->tree;
     struct share share = {.view = view, .has_hosts = true};
+    size_t budget = tree->budget;
     size_t n = 0;
 
+    if (view->route->leaf_up != ELMO_MULTIPATH
+        || view->route->spine_up != ELMO_MULTIPATH) {
+        budget = MAX(budget, elmo_least_room(ELMO_NESTED, tree->topology));
+    }
     while (share.first < tree->n_leaves) {
-        struct elmo_writer w = elmo_start_header(tree, headers);
+        struct elmo_writer w = elmo_start_header(budget, headers);
 
         share.end = tree->n_leaves;
         write_what_fits(&w, &share);

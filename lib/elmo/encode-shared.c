@@ -154,6 +154,7 @@ place_leftovers(const struct clustering *c)
             c->job->tree->n_s_rules++;
         } else {
             node->rule = ELMO_BY_DEFAULT;
+            c->job->tree->wants_room = true;
             elmo_ports_unite(&ports, &node->ports);
         }
     }
@@ -172,10 +173,14 @@ encode_layer(const struct elmo_job *job, enum elmo_role role, uint8_t *data,
     struct elmo_node *nodes = is_leaf ? tree->leaves : tree->pods;
     size_t n = is_leaf ? tree->n_leaves : tree->n_pods;
     unsigned int id_mask = 1;
+    size_t n_left = 0;
 
+    /* Plain nodes have their rule already. */
     for (size_t i = 0; i < n; i++) {
-        tree->order[i] = &nodes[i];
-        id_mask |= nodes[i].id;
+        if (nodes[i].rule == ELMO_BY_P_RULE) {
+            tree->order[n_left++] = &nodes[i];
+            id_mask |= nodes[i].id;
+        }
     }
 
     struct clustering c = {
@@ -186,7 +191,7 @@ encode_layer(const struct elmo_job *job, enum elmo_role role, uint8_t *data,
         .max_rules = is_leaf ? s->leaf_rules : s->spine_rules,
         .max_switches = s->rule_switches,
         .left = tree->order,
-        .n_left = n,
+        .n_left = n_left,
     };
     struct elmo_writer rules = elmo_writer_init(data + ELMO_LAYER_OVERHEAD,
                                                 room - ELMO_LAYER_OVERHEAD);
@@ -210,15 +215,24 @@ least_layer(unsigned int width)
     return ELMO_LAYER_OVERHEAD + elmo_bits_to_bytes(width);
 }
 
+/* Returns the room that a spines' layer of 'width' must have in any case.
+ * Part of a tree needs a p-rule of its own for each pod, with an id. */
+static size_t
+least_spine_layer(const struct elmo_topology *t, unsigned int width)
+{
+    return least_layer(width) + (t->route_size > 0);
+}
+
 size_t
 elmo_shared_least_body(const struct elmo_topology *t)
 {
     size_t size = elmo_upstream_size(t->leaf_width)
-                  + elmo_upstream_size(t->spine_width)
+                  + elmo_upstream_size(t->spine_width) + t->route_size
                   + least_layer(t->leaf_width);
 
     if (t->core_width > 1) {
-        size += elmo_core_size(t->core_width) + least_layer(t->spine_width);
+        size += elmo_core_size(t->core_width)
+                + least_spine_layer(t, t->spine_width);
     }
     return size;
 }
@@ -227,20 +241,25 @@ void
 elmo_shared_encode(const struct elmo_job *job)
 {
     struct elmo_tree *tree = job->tree;
-    size_t room = elmo_body_budget(tree) - elmo_upstream_size(tree->leaf_width)
-                  - elmo_upstream_size(tree->spine_width);
+    const struct elmo_topology *t = tree->topology;
+    size_t room = elmo_body_budget(tree->budget)
+                  - elmo_upstream_size(tree->leaf_width)
+                  - elmo_upstream_size(tree->spine_width) - t->route_size;
 
     /* With one pod, no packet ever comes down from a core. */
     tree->spine_layer_size = 0;
-    if (tree->topology->core_width > 1) {
+    if (t->core_width > 1) {
         room -= elmo_core_size(elmo_ports_width(&tree->core));
         tree->spine_layer_size =
             encode_layer(job, ELMO_SPINE, tree->layers,
                          room - least_layer(tree->leaf_width));
+        room -=
+            MAX(tree->spine_layer_size,
+                t->route_size ? least_spine_layer(t, tree->spine_width) : 0);
     }
-    tree->leaf_layer_size =
-        encode_layer(job, ELMO_LEAF, tree->layers + tree->spine_layer_size,
-                     room - tree->spine_layer_size);
+    tree->spine_rules = job->settings->spine_rules;
+    tree->leaf_layer_size = encode_layer(
+        job, ELMO_LEAF, tree->layers + tree->spine_layer_size, room);
 }
 
 static void
@@ -251,22 +270,95 @@ write_bytes(struct elmo_writer *w, const uint8_t *data, size_t n)
     w->pos += n * 8;
 }
 
-size_t
-elmo_shared_headers(const struct elmo_view *view, struct ofpbuf *headers)
+static struct elmo_layer_format
+exact_format(const struct elmo_tree *tree)
+{
+    return (struct elmo_layer_format){
+        .width = tree->spine_width,
+        .id_bits = elmo_bits_for(tree->pods[tree->n_pods - 1].id | 1),
+    };
+}
+
+/* Writes a spines' layer with a p-rule for each of 'pods' alone. */
+static void
+write_exact_layer(struct elmo_writer *w, const struct elmo_view *view,
+                  const struct elmo_ports *pods)
+{
+    struct elmo_layer_format format = exact_format(view->tree);
+
+    elmo_write_layer(w, &format,
+                     elmo_ports_count(pods) * elmo_p_rule_size(&format, 1),
+                     false);
+    ELMO_PORTS_FOR_EACH (id, pods) {
+        const struct elmo_node *pod =
+            elmo_tree_find(view->tree, ELMO_SPINE, id);
+        struct elmo_ports ports = elmo_view_ports(view, pod);
+
+        elmo_write_p_rule(w, &format, &ports, &pod->id, 1);
+    }
+}
+
+static void
+write_header(const struct elmo_view *view, struct ofpbuf *headers)
 {
     const struct elmo_tree *tree = view->tree;
-    struct elmo_writer w = elmo_start_header(tree, headers);
+    struct elmo_writer w = elmo_start_header(tree->budget, headers);
     bool by_core = !elmo_ports_is_empty(&view->pods);
 
-    elmo_write_way_up(&w, &view->hosts, &view->leaves, &view->pods);
+    elmo_write_way_up(&w, view->route, &view->hosts, &view->leaves,
+                      &view->pods);
     if (by_core) {
         elmo_write_core(&w, &view->pods);
-        write_bytes(&w, tree->layers, tree->spine_layer_size);
+        if (view->route->leaves) {
+            write_exact_layer(&w, view, &view->pods);
+        } else {
+            write_bytes(&w, tree->layers, tree->spine_layer_size);
+        }
     }
     if (by_core || !elmo_ports_is_empty(&view->leaves)) {
         write_bytes(&w, tree->layers + tree->spine_layer_size,
                     tree->leaf_layer_size);
     }
     elmo_commit_header(tree, &w, headers);
-    return 1;
+}
+
+/* Returns how many pods a header with an exact spines' layer can serve. */
+static size_t
+pods_per_header(const struct elmo_tree *tree)
+{
+    struct elmo_layer_format format = exact_format(tree);
+    size_t room =
+        elmo_body_budget(tree->budget) - elmo_upstream_size(tree->leaf_width)
+        - elmo_upstream_size(tree->spine_width) - tree->topology->route_size
+        - elmo_core_size(elmo_ports_width(&tree->core)) - ELMO_LAYER_OVERHEAD
+        - tree->leaf_layer_size;
+
+    return MIN(room / elmo_p_rule_size(&format, 1), MAX(tree->spine_rules, 1));
+}
+
+size_t
+elmo_shared_headers(const struct elmo_view *view, struct ofpbuf *headers)
+{
+    if (!view->route->leaves || elmo_ports_is_empty(&view->pods)) {
+        write_header(view, headers);
+        return 1;
+    }
+
+    size_t most = pods_per_header(view->tree), n = 0;
+    struct elmo_ports left = view->pods;
+    struct elmo_view part = *view;
+
+    ovs_assert(most);
+    for (; !elmo_ports_is_empty(&left); n++) {
+        part.pods = ELMO_NO_PORTS;
+        for (size_t i = 0; i < most && !elmo_ports_is_empty(&left); i++) {
+            unsigned int pod = elmo_ports_next(&left, 0);
+
+            elmo_ports_add(&part.pods, pod);
+            elmo_ports_remove(&left, pod);
+        }
+        write_header(&part, headers);
+        part.hosts = part.leaves = ELMO_NO_PORTS;
+    }
+    return n;
 }

@@ -33,7 +33,32 @@ void elmo_encode(struct elmo_tree *tree, const struct elmo_settings *,
 size_t elmo_headers(const struct elmo_tree *, struct elmo_place sender,
                     struct ofpbuf *headers);
 
+#define ELMO_MULTIPATH (-1)
+
+/* One way up from a sender, and the part of a tree to serve by it. */
+struct elmo_route {
+    int leaf_up; /* An up port, or ELMO_MULTIPATH. */
+    int spine_up;
+
+    bool hosts; /* It serves the other hosts on the sender's leaf. */
+
+    /* For each of the tree's 'pods', the down ports to serve.  Null stands for
+     * all.  A plain pod cannot be told which, and serves all or none. */
+    const struct elmo_ports *leaves;
+};
+
+/* Like elmo_headers(), for just 'route'.  Unless that is the whole tree by
+ * multipath, the topology's 'route_size' must be above 0 and cover its up
+ * ports.  No leaf with receivers gets a copy unless it is in the route. */
+size_t elmo_route_headers(const struct elmo_tree *, struct elmo_place sender,
+                          const struct elmo_route *route,
+                          struct ofpbuf *headers);
+
 /* Returns the smallest budget with which every tree can be encoded. */
 size_t elmo_least_budget(enum elmo_encoding, const struct elmo_topology *);
+
+/* Returns the same for a header that names its way up.  Such a header may be
+ * this long even if the budget is less. */
+size_t elmo_least_room(enum elmo_encoding, const struct elmo_topology *);
 
 #endif /* elmo/encode.h */

@@ -183,7 +183,9 @@ elmo_settings_check(const struct elmo_settings *s,
                          s->header_budget, elmo_encoding_name(s->encoding),
                          least);
     }
-    if (elmo_settings_budget(s) < least) {
+
+    least = elmo_least_room(s->encoding, topology);
+    if (s->underlay_mtu < s->guest_mtu + ELMO_OUTER_SIZE + least) {
         return xasprintf("underlay-mtu is %u, but it must be at least "
                          "%" PRIuSIZE " to carry guest-mtu %u under VXLAN and "
                          "the smallest %s header",

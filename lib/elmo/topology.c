@@ -43,7 +43,7 @@ elmo_topology_add_leaf(struct elmo_topology *t, uint16_t id, uint8_t pod,
         return false;
     }
 
-    t->leaves[id] = (struct elmo_position){pod, bit, true};
+    t->leaves[id] = (struct elmo_position){pod, bit, true, false};
     t->ids[pod][bit] = id;
     t->n_leaves = MAX(t->n_leaves, id + 1u);
     t->spine_width = MAX(t->spine_width, bit + 1u);
@@ -55,6 +55,25 @@ void
 elmo_topology_add_host(struct elmo_topology *t, uint8_t port)
 {
     t->leaf_width = MAX(t->leaf_width, port + 1u);
+}
+
+void
+elmo_topology_set_plain_leaf(struct elmo_topology *t, uint16_t id)
+{
+    t->leaves[id].plain = t->has_plain = true;
+}
+
+void
+elmo_topology_set_plain_pod(struct elmo_topology *t, uint8_t id)
+{
+    elmo_ports_add(&t->plain_pods, id);
+    for (unsigned int bit = 0; bit < t->spine_width; bit++) {
+        int leaf = elmo_topology_find_leaf(t, id, bit);
+
+        if (leaf >= 0) {
+            elmo_topology_set_plain_leaf(t, leaf);
+        }
+    }
 }
 
 int

@@ -30,6 +30,7 @@ struct elmo_position {
     uint8_t pod;
     uint8_t bit; /* The down bit at the pod's spines. */
     bool exists;
+    bool plain; /* It gets its packets without a header. */
 };
 
 struct elmo_topology {
@@ -41,6 +42,13 @@ struct elmo_topology {
     unsigned int leaf_width;
     unsigned int spine_width;
     unsigned int core_width;
+
+    /* Bytes that it takes to name a leaf's and a spine's up port in place of
+     * multipath.  0 if no header will do that. */
+    unsigned int route_size;
+
+    struct elmo_ports plain_pods; /* Their spines are plain, as leaves are. */
+    bool has_plain;               /* Some leaf is. */
 };
 
 void elmo_topology_init(struct elmo_topology *);
@@ -58,6 +66,11 @@ bool elmo_topology_add_leaf(struct elmo_topology *, uint16_t id, uint8_t pod,
 
 /* Notes that some leaf has a host on down bit 'port'. */
 void elmo_topology_add_host(struct elmo_topology *, uint8_t port);
+
+/* Notes that leaf 'id', or the spines of pod 'id', cannot read a header.  The
+ * leaves under such spines get none either, and must have been added. */
+void elmo_topology_set_plain_leaf(struct elmo_topology *, uint16_t id);
+void elmo_topology_set_plain_pod(struct elmo_topology *, uint8_t id);
 
 /* Returns the id of the leaf on 'bit' of 'pod', or -1 if there is none. */
 int elmo_topology_find_leaf(const struct elmo_topology *, unsigned int pod,

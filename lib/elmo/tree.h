@@ -20,11 +20,21 @@ struct elmo_node {
     enum elmo_rule rule; /* How it learns 'ports'.  elmo_encode() sets it. */
     uint16_t id;         /* The leaf's id or the pod's number. */
 
+    /* It is plain, so its rule is ELMO_BY_S_RULE, but it has no room for one.
+     * It sends the group to all its down ports. */
+    bool floods;
+
     /* For a pod only. */
     uint16_t leaf_width; /* The widest of its leaves' 'ports'. */
     uint32_t first;      /* Its leaves are 'leaves[first]' ... */
     uint32_t end;        /* ... up to but not including 'leaves[end]'. */
 };
+
+static inline bool
+elmo_node_has_s_rule(const struct elmo_node *node)
+{
+    return node->rule == ELMO_BY_S_RULE && !node->floods;
+}
 
 struct elmo_tree {
     const struct elmo_topology *topology;
@@ -42,10 +52,12 @@ struct elmo_tree {
     /* Set by elmo_encode(). */
     enum elmo_encoding encoding;
     size_t budget;
-    size_t n_s_rules;
+    size_t n_s_rules; /* Without the nodes that flood. */
+    bool wants_room;  /* More s-rules might save senders or links copies. */
     uint8_t layers[ELMO_MAX_HEADER]; /* Shared: the spines', the leaves'. */
     size_t spine_layer_size;
     size_t leaf_layer_size;
+    unsigned int spine_rules; /* Shared: Hmax for the spines. */
 
     /* Working space for 'allocated' leaves.  The sets are empty at rest. */
     size_t allocated;

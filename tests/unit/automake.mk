@@ -13,6 +13,7 @@ tests_test_libelmo_SOURCES = \
 	tests/unit/mutation.c \
 	tests/unit/ports.c \
 	tests/unit/property.c \
+	tests/unit/routes.c \
 	tests/unit/settings.c \
 	tests/unit/unit.c \
 	tests/unit/unit.h

@@ -19,7 +19,8 @@ static const struct {
     {"forward", add_forward_tests},   {"frame", add_frame_tests},
     {"igmp", add_igmp_tests},         {"listener", add_listener_tests},
     {"mutation", add_mutation_tests}, {"ports", add_ports_tests},
-    {"property", add_property_tests}, {"settings", add_settings_tests},
+    {"property", add_property_tests}, {"routes", add_routes_tests},
+    {"settings", add_settings_tests},
 };
 
 /* Runs the suite called 'name', or all if it is null. */

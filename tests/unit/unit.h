@@ -30,6 +30,7 @@ void add_listener_tests(TCase *);
 void add_mutation_tests(TCase *);
 void add_ports_tests(TCase *);
 void add_property_tests(TCase *);
+void add_routes_tests(TCase *);
 void add_settings_tests(TCase *);
 
 /* Seeds Open vSwitch's generator from ELMO_TEST_SEED, or with a fixed seed,

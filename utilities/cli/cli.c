@@ -8,6 +8,7 @@
 
 #include "elmo-ctl/database.h"
 #include "elmo-ctl/fabric.h"
+#include "elmo-ctl/plan.h"
 #include "openvswitch/json.h"
 #include "ovsdb-data.h"
 #include "svec.h"
@@ -44,7 +45,32 @@ need_members(struct ctl_context *ctx)
     }
 }
 
+void
+need_group(struct ctl_context *ctx)
+{
+    char canonical[INET6_ADDRSTRLEN];
+    struct in6_addr address;
+    char *error = parse_group_address(ctx->argv[2], &address, canonical);
+
+    /* The command reports the error, in its turn. */
+    need_members(ctx);
+    if (!error) {
+        elmorec_group_add_clause_address(&cli_cast(ctx)->named_groups,
+                                         OVSDB_F_EQ, canonical);
+    }
+    free(error);
+}
+
 /* Arguments. */
+
+bool
+parse_boolean(const char *what, const char *text)
+{
+    if (strcmp(text, "true") && strcmp(text, "false")) {
+        ctl_fatal("%s must be true or false, not \"%s\"", what, text);
+    }
+    return !strcmp(text, "true");
+}
 
 bool
 has_option(const struct ctl_context *ctx, const char *option)

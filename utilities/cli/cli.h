@@ -21,9 +21,10 @@ struct svec;
 
 struct cli {
     struct ctl_context base;
-    const struct elmorec_global *global; /* May be null for a reader. */
-    struct ovsdb_idl_index *ports;       /* By name. */
-    struct ovsdb_idl_index *groups;      /* By tenant and address. */
+    const struct elmorec_global *global;     /* May be null for a reader. */
+    struct ovsdb_idl_index *ports;           /* By name. */
+    struct ovsdb_idl_index *groups;          /* By tenant and address. */
+    struct ovsdb_idl_condition named_groups; /* Those of need_group(). */
     const struct table_style *style;
     bool styled; /* The user chose a format. */
 };
@@ -48,6 +49,9 @@ void need_table(struct ovsdb_idl *, const struct ovsdb_idl_table_class *);
 void need_ports(struct ctl_context *);
 void need_members(struct ctl_context *);
 
+/* For a command whose second argument is the only group that it looks at. */
+void need_group(struct ctl_context *);
+
 /* Arguments. */
 
 bool has_option(const struct ctl_context *, const char *option);
@@ -58,6 +62,9 @@ void check_name(const char *kind, const char *name);
 /* Returns 'text' as a number from 'min' to 'max', or fails naming 'what'. */
 int64_t parse_number(const char *what, const char *text, unsigned int min,
                      unsigned int max);
+
+/* Returns 'text' as "true" or "false", or fails naming 'what'. */
+bool parse_boolean(const char *what, const char *text);
 
 /* Reads the arguments from 'first' on as KEY=VALUE.  Stores the value for each
  * of the null-terminated 'keys' in 'values', or null if there is none. */

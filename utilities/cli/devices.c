@@ -45,9 +45,10 @@ switch_add(struct ctl_context *ctx)
 {
     enum {
         POD,
-        ID
+        ID,
+        LEGACY
     };
-    static const char *const keys[] = {"pod", "id", NULL};
+    static const char *const keys[] = {"pod", "id", "legacy", NULL};
     const char *name = ctx->argv[1], *role_name = ctx->argv[2];
     const char *target = ctx->argv[3];
     const char *values[ARRAY_SIZE(keys)];
@@ -66,12 +67,14 @@ switch_add(struct ctl_context *ctx)
     int64_t id = values[ID]
                      ? parse_number("id", values[ID], 0, ELMO_MAX_LEAVES - 1)
                      : 0;
+    bool legacy = values[LEGACY] && parse_boolean("legacy", values[LEGACY]);
 
     const struct elmorec_switch *sw = find_switch(ctx, name, OPTIONAL);
     if (sw) {
         accept_existing(ctx, "switch", name,
                         !strcmp(sw->role, role_name)
                             && !strcmp(sw->target, target)
+                            && sw->legacy == legacy
                             && (sw->pod ? *sw->pod == pod : !values[POD])
                             && (!values[ID] || (sw->id && *sw->id == id)));
         return;
@@ -81,6 +84,7 @@ switch_add(struct ctl_context *ctx)
     elmorec_switch_set_name(sw, name);
     elmorec_switch_set_role(sw, role_name);
     elmorec_switch_set_target(sw, target);
+    elmorec_switch_set_legacy(sw, legacy);
     elmorec_switch_set_pod(sw, &pod, values[POD] || role != ELMO_CORE);
     elmorec_switch_set_id(sw, &id, values[ID] != NULL);
     if (role == ELMO_LEAF) {
@@ -204,7 +208,7 @@ host_list(struct ctl_context *ctx)
 }
 
 const struct ctl_command_syntax device_commands[] = {
-    {"switch-add", 3, 5, "NAME ROLE TARGET [KEY=VALUE]...", NULL, switch_add,
+    {"switch-add", 3, 6, "NAME ROLE TARGET [KEY=VALUE]...", NULL, switch_add,
      NULL, "--may-exist", RW},
     {"switch-del", 1, 1, "SWITCH", NULL, switch_del, NULL, "--if-exists", RW},
     {"switch-list", 0, 0, "", NULL, switch_list, NULL, "", RO},

@@ -9,7 +9,7 @@
 #include "elmo-ctl/fabric.h"
 #include "elmo-ctl/listener.h"
 #include "elmo-ctl/plan.h"
-#include "openvswitch/ofpbuf.h"
+#include "elmo-ctl/routes.h"
 #include "packets.h"
 #include "svec.h"
 
@@ -297,6 +297,12 @@ show_members(struct ctl_context *ctx, const struct elmorec_group *group)
     free(rows);
 }
 
+static const char *
+rule_name(const struct elmo_node *node)
+{
+    return node->floods ? "flood" : elmo_rule_name(node->rule);
+}
+
 static void
 show_leaf(struct ctl_context *ctx, const struct device *leaf,
           const struct elmo_node *node)
@@ -311,7 +317,7 @@ show_leaf(struct ctl_context *ctx, const struct device *leaf,
         }
     }
     svec_sort_unique(&hosts);
-    put_row(ctx, "leaf", leaf->name, elmo_rule_name(node->rule), &hosts);
+    put_row(ctx, "leaf", leaf->name, rule_name(node), &hosts);
 }
 
 static void
@@ -327,7 +333,7 @@ show_tree(struct ctl_context *ctx, const struct fabric *fabric,
         for (size_t j = pod->first; j < pod->end; j++) {
             svec_add(&leaves, fabric->leaves[tree->leaves[j].id]->name);
         }
-        put_row(ctx, "pod", number, elmo_rule_name(pod->rule), &leaves);
+        put_row(ctx, "pod", number, rule_name(pod), &leaves);
         free(number);
     }
     for (size_t i = 0; i < tree->n_leaves; i++) {
@@ -336,26 +342,28 @@ show_tree(struct ctl_context *ctx, const struct fabric *fabric,
 }
 
 static void
-show_headers(struct ctl_context *ctx, const struct plan *plan,
-             const struct device *host)
+show_headers(struct ctl_context *ctx, const struct fabric *fabric,
+             const struct plan *plan, const struct device *host)
 {
     struct svec hex = SVEC_EMPTY_INITIALIZER;
-    struct elmo_header header;
-    struct ofpbuf headers;
+    struct copies copies;
 
-    ofpbuf_init(&headers, 0);
-    elmo_headers(plan->tree, host->place, &headers);
-    while (elmo_header_parse(headers.data, headers.size, &header) == ELMO_OK) {
-        char *size = xasprintf("%" PRIuSIZE " bytes", header.size);
+    copies_init(&copies);
+    routes_make_copies(fabric, plan, host, &copies);
+    for (size_t i = 0; i < copies.n; i++) {
+        const struct copy *copy = &copies.at[i];
+        char *size = xasprintf("%" PRIuSIZE " bytes", copy->size);
         struct ds s = DS_EMPTY_INITIALIZER;
 
-        ds_put_hex(&s, ofpbuf_pull(&headers, header.size), header.size);
-        svec_add(&hex, ds_cstr(&s) + strlen("0x"));
+        if (copy->size) {
+            ds_put_hex(&s, copy_header(&copies, copy), copy->size);
+            svec_add(&hex, ds_cstr(&s) + strlen("0x"));
+        }
         put_row(ctx, "header", host->name, size, &hex);
         ds_destroy(&s);
         free(size);
     }
-    ofpbuf_uninit(&headers);
+    copies_destroy(&copies);
 }
 
 /* With room for just the s-rules that elmo-ctl stored, the encoder makes the
@@ -407,21 +415,18 @@ group_show(struct ctl_context *ctx)
     show_tree(ctx, fabric, plan.tree);
     for (size_t i = 0; i < plan.senders.n;
          i += members_on_host(&plan.senders, i)) {
-        if (plan.senders.at[i].host->n_links) {
-            show_headers(ctx, &plan, plan.senders.at[i].host);
-        }
+        show_headers(ctx, fabric, &plan, plan.senders.at[i].host);
     }
     plan_destroy(&plan);
     fabric_destroy(fabric);
 }
 
 const struct ctl_command_syntax group_commands[] = {
-    {"join", 3, 4, "TENANT GROUP PORT [ROLE]", need_members, join, NULL,
+    {"join", 3, 4, "TENANT GROUP PORT [ROLE]", need_group, join, NULL,
      "--may-exist", RW},
-    {"leave", 3, 3, "TENANT GROUP PORT", need_members, leave, NULL,
+    {"leave", 3, 3, "TENANT GROUP PORT", need_group, leave, NULL,
      "--if-exists", RW},
     {"group-list", 0, 1, "[TENANT]", need_members, group_list, NULL, "", RO},
-    {"group-show", 2, 2, "TENANT GROUP", need_members, group_show, NULL, "",
-     RO},
+    {"group-show", 2, 2, "TENANT GROUP", need_group, group_show, NULL, "", RO},
     {.name = NULL},
 };

@@ -8,6 +8,7 @@
 
 #include "command-line.h"
 #include "elmo-ctl/database.h"
+#include "elmo-ctl/tls.h"
 #include "fatal-signal.h"
 #include "openvswitch/vlog.h"
 #include "process.h"
@@ -32,6 +33,7 @@ usage(void)
         "  decode HEX...               explain an Elmo header or packet\n"
         "\nFabric:\n"
         "  switch-add NAME leaf|spine|core TARGET [pod=N] [id=N]\n"
+        "             [legacy=true]\n"
         "  host-add NAME ADDRESS [ovsdb=REMOTE] [bridge=NAME]\n"
         "           [openflow=TARGET] [underlay-openflow=TARGET]\n"
         "  cable-add DEVICE PORT DEVICE PORT [bit=N]\n"
@@ -58,6 +60,7 @@ usage(void)
         database_default_remote());
     table_usage();
     vlog_usage();
+    tls_usage();
     printf("\nExample:\n"
            "  %s --wait tenant-add web -- port-add web vm0 \\\n"
            "      -- join web 239.1.1.1 vm0\n",
@@ -74,6 +77,7 @@ enum {
     OPT_OF_COMMAND,
     TABLE_OPTION_ENUMS,
     VLOG_OPTION_ENUMS,
+    SSL_OPTION_ENUMS,
 };
 
 static const struct option own_options[] = {
@@ -87,6 +91,7 @@ static const struct option own_options[] = {
     {"version", no_argument, NULL, 'V'},
     TABLE_LONG_OPTIONS,
     VLOG_LONG_OPTIONS,
+    STREAM_SSL_LONG_OPTIONS,
     {NULL, 0, NULL, 0},
 };
 
@@ -97,6 +102,7 @@ take_option(struct invocation *call, int option)
     switch (option) {
         TABLE_OPTION_HANDLERS(&call->style)
         VLOG_OPTION_HANDLERS
+        TLS_OPTION_HANDLERS
 
     case OPT_DB:
         call->remote = optarg;
@@ -224,8 +230,11 @@ main(int argc, char *argv[])
     set_program_name(argv[0]);
     fatal_ignore_sigpipe();
 
-    /* Failures come as one message of ours, not as the library's log. */
+    /* Failures come as one message of ours, not as the library's log.  But
+     * only that knows what is wrong with a key or a certificate. */
     vlog_set_levels_from_string_assert("off");
+    vlog_set_levels_from_string_assert("stream_ssl:console:warn");
+    vlog_set_pattern(VLF_CONSOLE, "%A: %m");
 
     register_commands();
     check_encoding(argc, argv);

@@ -6,9 +6,10 @@
 
 #include "cli.h"
 #include "elmo-ctl/cabling.h"
-#include "elmo-ctl/fabric.h"
+#include "elmo-ctl/reach.h"
 #include "packets.h"
 #include "simap.h"
+#include "svec.h"
 
 static void
 put_row(struct ctl_context *ctx, const char *kind, const char *name,
@@ -53,6 +54,9 @@ describe_device(const struct device *device, struct ds *s)
     for (size_t i = 0; i < device->n_links; i++) {
         n_up += device->links[i].up;
     }
+    if (device->legacy) {
+        ds_put_cstr(s, "legacy, ");
+    }
     if (device->role != ELMO_CORE) {
         ds_put_format(s, "pod %u, %" PRIuSIZE " up, ", device->pod, n_up);
     }
@@ -85,6 +89,110 @@ show_device(struct ctl_context *ctx, const struct fabric *fabric,
             device_status(ctx->idl, device));
     ds_destroy(&detail);
     free(gap);
+}
+
+/* Failures. */
+
+static void
+show_dead_cables(struct ctl_context *ctx, const struct device *upper)
+{
+    for (size_t i = 0; i < upper->n_links; i++) {
+        const struct cable *c = upper->links[i].cable;
+
+        if (c->upper == upper && c->state == CABLE_DOWN) {
+            char *name = xasprintf("%s-%s", upper->name, c->lower->name);
+            char *detail =
+                xasprintf("from %s port %s to %s port %s", upper->name,
+                          c->upper_port, c->lower->name, c->lower_port);
+
+            put_row(ctx, "cable", name, detail, "down");
+            free(name);
+            free(detail);
+        }
+    }
+}
+
+static bool
+has_hosts(const struct device *leaf)
+{
+    for (size_t i = 0; leaf && i < leaf->n_links; i++) {
+        if (!leaf->links[i].up) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Appends 'names', in order and with commas between, and empties it. */
+static void
+put_names(struct ds *s, struct svec *names)
+{
+    svec_sort_unique(names);
+
+    char *list = svec_join(names, ", ", "");
+    ds_put_cstr(s, list);
+    free(list);
+    svec_destroy(names);
+    svec_init(names);
+}
+
+/* A leaf that is down has a row of its own, and is left out of the others'. */
+static void
+show_partition(struct ctl_context *ctx, const struct fabric *fabric,
+               const struct device *leaf)
+{
+    struct svec names = SVEC_EMPTY_INITIALIZER;
+    struct ds detail = DS_EMPTY_INITIALIZER;
+
+    for (size_t i = 0; i < leaf->n_links; i++) {
+        if (!leaf->links[i].up) {
+            svec_add(&names, leaf->links[i].remote->name);
+        }
+    }
+    put_names(&detail, &names);
+    ds_put_cstr(&detail, " cannot reach ");
+
+    for (size_t id = 0; device_is_up(leaf) && id < fabric->topology.n_leaves;
+         id++) {
+        const struct device *other = fabric->leaves[id];
+
+        if (other != leaf && has_hosts(other) && device_is_up(other)
+            && !leaf_reaches(leaf, other)) {
+            svec_add(&names, other->name);
+        }
+    }
+    if (names.n || device_is_down(leaf)) {
+        ds_put_cstr(&detail, names.n ? "the hosts of " : "other leaves");
+        put_names(&detail, &names);
+        put_row(ctx, "failure", leaf->name, ds_cstr(&detail), "cut off");
+    }
+    ds_destroy(&detail);
+}
+
+static void
+show_failures(struct ctl_context *ctx, const struct fabric *fabric)
+{
+    const struct cable *cable;
+    bool any = false;
+
+    HMAP_FOR_EACH (cable, node, &fabric->cables) {
+        any |= cable->state == CABLE_DOWN;
+    }
+    for (size_t i = 0; any && i < fabric->n_devices; i++) {
+        show_dead_cables(ctx, fabric->devices[i]);
+    }
+    for (size_t i = 0; any && i < fabric->n_devices; i++) {
+        const struct device *d = fabric->devices[i];
+
+        if (!d->is_host && d->role == ELMO_LEAF) {
+            if (has_hosts(d)) {
+                show_partition(ctx, fabric, d);
+            }
+        } else if (device_is_down(d)) {
+            put_row(ctx, "failure", d->name, "all its cables are down",
+                    d->is_host ? "cut off" : "down");
+        }
+    }
 }
 
 static void
@@ -130,6 +238,7 @@ show(struct ctl_context *ctx)
     for (size_t i = 0; i < fabric->n_devices; i++) {
         show_device(ctx, fabric, fabric->devices[i]);
     }
+    show_failures(ctx, fabric);
     show_tenants(ctx);
     for (const char **problem = problems; *problem; problem++) {
         put_row(ctx, "problem", NULL, *problem, "error");
@@ -138,7 +247,15 @@ show(struct ctl_context *ctx)
     fabric_destroy(fabric);
 }
 
+/* The members would make this slow on a large database. */
+static void
+need_counts(struct ctl_context *ctx)
+{
+    ovsdb_idl_add_column(ctx->idl, &elmorec_port_col_tenant);
+    ovsdb_idl_add_column(ctx->idl, &elmorec_group_col_tenant);
+}
+
 const struct ctl_command_syntax show_commands[] = {
-    {"show", 0, 0, "", need_members, show, NULL, "", RO},
+    {"show", 0, 0, "", need_counts, show, NULL, "", RO},
     {.name = NULL},
 };

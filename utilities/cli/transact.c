@@ -8,18 +8,21 @@
 
 #include "elmo-ctl/database.h"
 #include "elmo-ctl/fabric.h"
+#include "elmo-ctl/tls.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-data.h"
 #include "timeval.h"
 
 #define HINT_MS 15000 /* How long --wait stays silent. */
 #define MAX_RETRIES 5 /* After errors that another writer may have caused. */
+#define ELECTION_MS 15000 /* How long a cluster may be without a leader. */
 
 struct session {
     struct invocation *call;
     struct cli cli;
     struct ovsdb_idl *idl;
     long long deadline;
+    long long election_deadline; /* LLONG_MAX unless it is a cluster. */
     unsigned int retries;
     int64_t next_cfg; /* As the transaction left it. */
 };
@@ -45,6 +48,14 @@ await(struct session *s, const char *stage)
 static void
 check_connection(const struct session *s)
 {
+    if (!ovsdb_idl_has_ever_connected(s->idl)) {
+        if (time_msec() >= s->election_deadline) {
+            ctl_fatal("no server of %s is the leader; most of a cluster must "
+                      "be running",
+                      s->call->remote);
+        }
+        poll_timer_wait_until(s->election_deadline);
+    }
     if (ovsdb_idl_is_alive(s->idl)) {
         return;
     }
@@ -56,7 +67,7 @@ check_connection(const struct session *s)
     }
     ctl_fatal("cannot use the Elmo database at %s: %s; name it with --db or "
               "ELMO_DB",
-              s->call->remote, ovs_strerror(error));
+              s->call->remote, tls_strerror(s->call->remote, error));
 }
 
 static void
@@ -91,6 +102,23 @@ run_callback(struct session *s, struct ctl_command *command,
     return !ctx->try_again;
 }
 
+/* Fetching all of a large database takes seconds, so this asks for just the
+ * groups that the commands name, if none of them can look at another. */
+static void
+narrow_groups(struct session *s)
+{
+    FOR_EACH_COMMAND (command, s->call) {
+        void (*need)(struct ctl_context *) = command->syntax->prerequisites;
+
+        if (need && need != need_group && need != need_ports) {
+            return;
+        }
+    }
+    if (s->cli.groups) {
+        elmorec_group_set_condition(s->idl, &s->cli.named_groups);
+    }
+}
+
 static void
 connect_to_database(struct session *s)
 {
@@ -98,10 +126,13 @@ connect_to_database(struct session *s)
         &elmorec_table_global, &elmorec_table_switch, &elmorec_table_host,
         &elmorec_table_cable,  &elmorec_table_tenant,
     };
+    bool cluster = database_check_remote(s->call->remote) > 1;
 
-    database_check_remote(s->call->remote);
+    s->election_deadline =
+        cluster && !s->call->retry ? time_msec() + ELECTION_MS : LLONG_MAX;
     s->idl = ovsdb_idl_create(s->call->remote, &elmorec_idl_class, false,
-                              s->call->retry);
+                              s->call->retry || cluster);
+    ovsdb_idl_condition_init(&s->cli.named_groups);
     s->cli.base.idl = s->idl;
     for (size_t i = 0; i < ARRAY_SIZE(always); i++) {
         need_table(s->idl, always[i]);
@@ -109,6 +140,8 @@ connect_to_database(struct session *s)
     FOR_EACH_COMMAND (command, s->call) {
         run_callback(s, command, command->syntax->prerequisites);
     }
+    narrow_groups(s);
+    ovsdb_idl_condition_destroy(&s->cli.named_groups);
     await_change(s, ovsdb_idl_get_seqno(s->idl));
 }
 
@@ -290,7 +323,8 @@ wait_for_switches(struct session *s)
         const struct device *device = fabric->devices[i];
         const char *status = device_status(s->idl, device);
 
-        if (device->openflow && strcmp(status, "ok")) {
+        if (device->openflow && strcmp(status, "ok")
+            && strncmp(status, STATUS_FULL, strlen(STATUS_FULL))) {
             ovs_error(0, "%s may lack the change: %s", device->name, status);
         }
     }

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef BRIDGE_PORTS_H
+#define BRIDGE_PORTS_H 1
+
+/* A bridge's ports, as OpenFlow describes them: names, numbers and liveness.
+ *
+ * Thread-safety: one thread. */
+
+#include "openvswitch/types.h"
+
+#include <stdbool.h>
+
+struct ofputil_phy_port;
+
+struct bridge_ports *bridge_ports_create(void);
+void bridge_ports_destroy(struct bridge_ports *);
+
+/* Adds a port, or takes its new state. */
+void bridge_ports_put(struct bridge_ports *, const struct ofputil_phy_port *);
+
+/* Returns the number of the port that has 'name' as its name or number, or
+ * OFPP_NONE. */
+ofp_port_t bridge_ports_find(const struct bridge_ports *, const char *name);
+
+/* Returns true if the port 'name' exists and has carrier, and BFD agrees. */
+bool bridge_ports_is_live(const struct bridge_ports *, const char *name);
+
+#endif /* bridge-ports.h */
