@@ -37,6 +37,7 @@ enum {
     FRAGMENT_BITS = 0x3fff,
     PROTOCOL_UDP = 17,
     FIRST_DYNAMIC_PORT = 0xc000,
+    RELAY_TTL = 64,
 };
 
 /* The first word of VXLAN and of VXLAN-GPE, and the bits that must match. */
@@ -44,6 +45,12 @@ enum {
 #define PLAIN_FLAGS_MASK 0x08000000
 #define ELMO_FLAGS 0x0c0000fe
 #define ELMO_FLAGS_MASK 0x3d0000ff
+
+/* The first word of an origin header, by what follows, and the same mask. */
+#define ORIGIN_TYPE 0xe0
+#define ORIGIN_THEN_HEADER 0xe00100fe
+#define ORIGIN_THEN_FRAME 0xe0010003
+#define ORIGIN_MASK 0xffff00ff
 
 static uint16_t
 get16(const uint8_t *p)
@@ -88,6 +95,13 @@ change_ip_word(uint8_t *ip, size_t offset, uint16_t value)
 
     put16(ip + offset, value);
     put16(ip + IP_CHECKSUM, finish_checksum(sum));
+}
+
+static void
+change_ip_address(uint8_t *ip, size_t offset, uint32_t address)
+{
+    change_ip_word(ip, offset, address >> 16);
+    change_ip_word(ip, offset + 2, address);
 }
 
 /* Writes the UDP and VXLAN fields that depend on what follows them. */
@@ -218,8 +232,9 @@ is_vxlan(const uint8_t *ip)
                : port == ELMO_PLAIN_UDP_PORT && flags & PLAIN_FLAGS_MASK;
 }
 
-enum elmo_status
-elmo_frame_parse(const uint8_t *data, size_t size, struct elmo_frame *frame)
+/* Parses up to the end of VXLAN, and leaves the rest in 'inner'. */
+static inline enum elmo_status
+parse_outer(const uint8_t *data, size_t size, struct elmo_frame *frame)
 {
     size_t ethernet_size = find_ipv4(data, size);
     if (!ethernet_size) {
@@ -250,7 +265,12 @@ elmo_frame_parse(const uint8_t *data, size_t size, struct elmo_frame *frame)
     frame->has_header = get16(ip + UDP_DESTINATION) == ELMO_UDP_PORT;
     frame->inner = ip + IP_TO_VXLAN;
     frame->inner_size = ip_length - IP_TO_VXLAN;
+    return ELMO_OK;
+}
 
+static inline enum elmo_status
+parse_inner(struct elmo_frame *frame)
+{
     if (frame->has_header) {
         enum elmo_status status =
             elmo_header_parse(frame->inner, frame->inner_size, &frame->header);
@@ -261,6 +281,14 @@ elmo_frame_parse(const uint8_t *data, size_t size, struct elmo_frame *frame)
         frame->inner_size -= frame->header.size;
     }
     return frame->inner_size < ETHERNET_SIZE ? ELMO_TRUNCATED : ELMO_OK;
+}
+
+enum elmo_status
+elmo_frame_parse(const uint8_t *data, size_t size, struct elmo_frame *frame)
+{
+    enum elmo_status status = parse_outer(data, size, frame);
+
+    return status == ELMO_OK ? parse_inner(frame) : status;
 }
 
 void
@@ -276,8 +304,79 @@ elmo_frame_copy(const struct elmo_frame *frame, size_t header_size,
     change_ip_word(ip, IP_LENGTH, ip_length);
     if (ip_dst) {
         elmo_multicast_mac(ip_dst, data);
-        change_ip_word(ip, IP_DESTINATION, ip_dst >> 16);
-        change_ip_word(ip, IP_DESTINATION + 2, ip_dst);
+        change_ip_address(ip, IP_DESTINATION, ip_dst);
     }
     put_payload_fields(ip, header_size, ip_length);
+}
+
+/* Hosts as relays. */
+
+static enum elmo_status
+parse_origin(struct elmo_frame *frame)
+{
+    if (frame->inner_size < ELMO_ORIGIN_SIZE) {
+        return ELMO_TRUNCATED;
+    }
+
+    uint32_t word = get32(frame->inner) & ORIGIN_MASK;
+    if (word != ORIGIN_THEN_HEADER && word != ORIGIN_THEN_FRAME) {
+        return ELMO_MALFORMED;
+    }
+    frame->has_header = word == ORIGIN_THEN_HEADER;
+    frame->origin = get32(frame->inner + ELMO_WORD_SIZE);
+    frame->inner += ELMO_ORIGIN_SIZE;
+    frame->inner_size -= ELMO_ORIGIN_SIZE;
+    return ELMO_OK;
+}
+
+enum elmo_status
+elmo_frame_parse_relayed(const uint8_t *data, size_t size,
+                         struct elmo_frame *frame)
+{
+    enum elmo_status status = parse_outer(data, size, frame);
+    if (status != ELMO_OK) {
+        return status;
+    }
+
+    frame->origin = get32(frame->inner - IP_TO_VXLAN + IP_SOURCE);
+    if (frame->has_header && frame->inner_size
+        && frame->inner[0] == ORIGIN_TYPE) {
+        status = parse_origin(frame);
+    }
+    return status == ELMO_OK ? parse_inner(frame) : status;
+}
+
+void
+elmo_frame_relay(const struct elmo_frame *frame, const struct elmo_leg *leg,
+                 size_t header_size, enum elmo_stage stage, uint8_t *data)
+{
+    size_t origin_size = elmo_leg_outer_size(frame, leg) - ELMO_OUTER_SIZE;
+    size_t shims_size = origin_size + header_size;
+    size_t ip_length = IP_TO_VXLAN + shims_size + frame->inner_size;
+    uint32_t source = leg->to == leg->from ? frame->origin : leg->from;
+    uint8_t *ip = data + ETHERNET_SIZE;
+
+    memcpy(data, leg->eth_dst, sizeof leg->eth_dst);
+    memcpy(data + 6, leg->eth_src, sizeof leg->eth_src);
+    put16(ip - 2, TYPE_IPV4);
+    memcpy(ip, frame->data + frame->outer_size - IP_TO_VXLAN, IP_TO_VXLAN);
+    memcpy(ip + IP_TO_VXLAN + shims_size, frame->inner, frame->inner_size);
+
+    change_ip_word(ip, IP_LENGTH, ip_length);
+    change_ip_address(ip, IP_DESTINATION, leg->to);
+    if (source != get32(ip + IP_SOURCE)) {
+        change_ip_address(ip, IP_SOURCE, source);
+        change_ip_word(ip, IP_TTL_BYTE, RELAY_TTL << 8 | PROTOCOL_UDP);
+    }
+
+    put_payload_fields(ip, shims_size, ip_length);
+    if (shims_size) {
+        put16(ip + UDP_SOURCE, (get16(ip + UDP_SOURCE) & ~ELMO_STAGE_PORT_MASK)
+                                   | (header_size ? stage : ELMO_AT_HOST));
+    }
+    if (origin_size) {
+        put32(ip + IP_TO_VXLAN,
+              header_size ? ORIGIN_THEN_HEADER : ORIGIN_THEN_FRAME);
+        put32(ip + IP_TO_VXLAN + ELMO_WORD_SIZE, frame->origin);
+    }
 }

@@ -63,7 +63,8 @@ struct elmo_frame {
     const uint8_t *data;
     size_t outer_size; /* Ethernet to VXLAN, with any VLAN tags. */
     uint32_t vni;
-    uint32_t hash; /* The same for all packets of a flow, at every hop. */
+    uint32_t hash;   /* The same for all packets of a flow, at every hop. */
+    uint32_t origin; /* The first sender: see elmo_frame_parse_relayed(). */
 
     bool has_header;
     struct elmo_header header;
@@ -89,5 +90,46 @@ elmo_frame_copy_size(const struct elmo_frame *frame, size_t header_size)
  * copy is plain VXLAN.  A nonzero 'ip_dst' is its new multicast address. */
 void elmo_frame_copy(const struct elmo_frame *frame, size_t header_size,
                      uint32_t ip_dst, uint8_t *data);
+
+/* Hosts as relays.
+ *
+ * A relay sends from its own address, so its copies carry the first sender's
+ * in an origin header, between VXLAN-GPE and any Elmo header. */
+
+#define ELMO_ORIGIN_SIZE 8
+
+/* These bits of the UDP source port of a packet for port 4790 of a host hold
+ * its stage, where flows can match it. */
+#define ELMO_STAGE_PORT_MASK 7
+
+/* Like elmo_frame_parse(), but takes an origin header too, and sets 'origin'.
+ */
+enum elmo_status elmo_frame_parse_relayed(const uint8_t *data, size_t size,
+                                          struct elmo_frame *frame);
+
+/* A copy's way from one host to the next, or to itself. */
+struct elmo_leg {
+    uint8_t eth_dst[6];
+    uint8_t eth_src[6];
+    uint32_t from;
+    uint32_t to;
+    bool plain; /* The next host takes nothing but VXLAN. */
+};
+
+/* Returns the size of all that comes before the Elmo header in a copy of
+ * 'frame' for 'leg'. */
+static inline size_t
+elmo_leg_outer_size(const struct elmo_frame *frame, const struct elmo_leg *leg)
+{
+    return leg->plain || leg->to == leg->from || frame->origin == leg->from
+               ? ELMO_OUTER_SIZE
+               : ELMO_OUTER_SIZE + ELMO_ORIGIN_SIZE;
+}
+
+/* Like elmo_frame_copy(), for 'leg'.  The copy's Elmo header, if it has one,
+ * is at 'stage', and belongs elmo_leg_outer_size() bytes into 'data'. */
+void elmo_frame_relay(const struct elmo_frame *frame,
+                      const struct elmo_leg *leg, size_t header_size,
+                      enum elmo_stage stage, uint8_t *data);
 
 #endif /* elmo/frame.h */

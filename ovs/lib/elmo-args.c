@@ -270,7 +270,28 @@ take_word(struct list_parser *p)
     return xmemdup0(start, p->pos - start);
 }
 
-/* Adds a target for the current bit.  An alternative must be a port. */
+/* Parses "ADDRESS" or, if 'allow_hop', "ADDRESS@HOP". */
+static bool
+parse_address(const char *word, bool allow_hop,
+              struct ofputil_elmo_target *target)
+{
+    const char *at = allow_hop ? strchr(word, '@') : NULL;
+    char *text = xmemdup0(word, at ? at - word : strlen(word));
+    unsigned int hop = 0;
+    ovs_be32 address;
+
+    bool ok = ip_parse(text, &address)
+              && (!at || (str_to_uint(at + 1, 10, &hop) && hop <= UINT16_MAX));
+    if (ok) {
+        target->port = ntohl(address);
+        target->flags |= OFPUTIL_ELMO_ADDRESS;
+        target->hop = hop;
+    }
+    free(text);
+    return ok;
+}
+
+/* Adds a target for the current bit.  An alternative cannot be "none". */
 static char *
 parse_target(struct list_parser *p, uint8_t flags, bool is_alternative)
 {
@@ -286,9 +307,10 @@ parse_target(struct list_parser *p, uint8_t flags, bool is_alternative)
     } else if (!is_alternative && !strcmp(word, "none")) {
         target.flags = no_port;
     } else if (!is_alternative && !strcmp(word, "in_port")
-               && p->syntax->allow_ingress) {
+               && p->syntax->is_datapath) {
         target.flags = no_port | OFPUTIL_ELMO_INGRESS;
-    } else if (!p->syntax->parse_port(word, p->aux, &target.port)) {
+    } else if (!p->syntax->parse_port(word, p->aux, &target.port)
+               && !parse_address(word, p->syntax->is_datapath, &target)) {
         error = xasprintf("\"%s\" in %s is not a port that can be a target",
                           word, p->key);
     }
@@ -367,6 +389,15 @@ format_port(uint32_t port, const struct elmo_args_syntax *syntax,
 }
 
 static void
+format_address(const struct ofputil_elmo_target *target, struct ds *s)
+{
+    ds_put_format(s, IP_FMT, IP_ARGS(htonl(target->port)));
+    if (target->hop) {
+        ds_put_format(s, "@%d", target->hop);
+    }
+}
+
+static void
 format_bit(const struct ofputil_elmo_target *ways, size_t n_ways,
            const struct elmo_args_syntax *syntax, const void *aux,
            struct ds *s)
@@ -381,7 +412,11 @@ format_bit(const struct ofputil_elmo_target *ways, size_t n_ways,
     ds_put_format(s, "%s%s", plain ? "plain(" : "", n_ways > 1 ? "any(" : "");
     for (size_t i = 0; i < n_ways; i++) {
         ds_put_cstr(s, i ? "," : "");
-        format_port(ways[i].port, syntax, aux, s);
+        if (elmo_target_is_address(&ways[i])) {
+            format_address(&ways[i], s);
+        } else {
+            format_port(ways[i].port, syntax, aux, s);
+        }
     }
     ds_put_char_multiple(s, ')', plain + (n_ways > 1));
 }
@@ -407,10 +442,39 @@ is_in_order(const struct ofputil_elmo_target *previous,
         return !target->bit && (!previous || elmo_target_is_up(target));
     }
     if (target->bit == previous->bit) {
-        return target->flags == previous->flags
+        return !((target->flags ^ previous->flags) & ~OFPUTIL_ELMO_ADDRESS)
                && elmo_target_has_port(target);
     }
     return target->bit == previous->bit + 1;
+}
+
+static char *
+check_unicast(const char *what, ovs_be32 address)
+{
+    uint8_t first = ntohl(address) >> 24;
+
+    return !first || first >= 224
+               ? xasprintf("%s " IP_FMT " is not a unicast address", what,
+                           IP_ARGS(address))
+               : NULL;
+}
+
+static char *
+check_addresses(const struct ofputil_elmo_output *output,
+                const struct ofputil_elmo_target targets[])
+{
+    char *error =
+        output->ip_src ? check_unicast("ip_src", output->ip_src) : NULL;
+
+    for (size_t i = 0; !error && i < output->n_targets; i++) {
+        if (elmo_target_is_address(&targets[i])) {
+            error = output->ip_src
+                        ? check_unicast("target", htonl(targets[i].port))
+                        : xstrdup("ip_src is needed, because a target is an "
+                                  "address");
+        }
+    }
+    return error;
 }
 
 char *
@@ -436,7 +500,7 @@ elmo_args_check_output(const struct ofputil_elmo_output *output,
             return xstrdup("a core has no up targets");
         }
     }
-    return NULL;
+    return check_addresses(output, targets);
 }
 
 static char *
@@ -464,10 +528,11 @@ elmo_args_parse_output(char *s, const struct elmo_args_syntax *syntax,
         DOWN,
         UP,
         RESTORE,
+        IP_SRC,
         N_KEYS
     };
     static const char *const keys[N_KEYS] = {
-        "role", "id", "down", "up", "restore",
+        "role", "id", "down", "up", "restore", "ip_src",
     };
     struct list_parser p = {.syntax = syntax, .aux = aux, .targets = targets};
     unsigned int id = 0;
@@ -479,6 +544,7 @@ elmo_args_parse_output(char *s, const struct elmo_args_syntax *syntax,
     if ((error = split_arguments(s, keys, N_KEYS, ROLE + 1, v,
                                  syntax->parse_other, aux))
         || (error = parse_number("id", v[ID], 0, UINT16_MAX, &id))
+        || (error = parse_ip("ip_src", v[IP_SRC], &output->ip_src))
         || (error = parse_list(&p, v[DOWN], false))
         || (error = parse_list(&p, v[UP], true))
         || (error = parse_restore(v[RESTORE], output))) {
@@ -506,6 +572,9 @@ elmo_args_format_switch(const struct ofputil_elmo_output *output,
     ds_put_format(s, "role=%s", elmo_role_name(output->role));
     if (output->id || output->role != ELMO_CORE) {
         ds_put_format(s, ",id=%d", output->id);
+    }
+    if (output->ip_src) {
+        ds_put_format(s, ",ip_src=" IP_FMT, IP_ARGS(output->ip_src));
     }
     ELMO_BIT_FOR_EACH (ways, n_ways, targets, output->n_targets) {
         if (ways->bit) {

@@ -37,7 +37,7 @@ void elmo_args_format_push(const struct ofputil_elmo_push *,
 
 /* What differs between the texts of the two kinds of action. */
 struct elmo_args_syntax {
-    bool allow_ingress; /* Is "in_port" an entry of a list of targets? */
+    bool is_datapath; /* May a target be "in_port", or name its hop? */
 
     /* Returns false if 'name' is not a port that a target may have. */
     bool (*parse_port)(const char *name, void *aux, uint32_t *port);
@@ -56,7 +56,7 @@ char *elmo_args_parse_output(char *s, const struct elmo_args_syntax *,
                              void *aux, struct ofputil_elmo_output *,
                              struct ofpbuf *targets) OVS_WARN_UNUSED_RESULT;
 
-/* Formats the role, the id and the targets. */
+/* Formats the role, the id, the host's address and the targets. */
 void elmo_args_format_switch(const struct ofputil_elmo_output *,
                              const struct ofputil_elmo_target[],
                              const struct elmo_args_syntax *, const void *aux,
@@ -75,6 +75,13 @@ elmo_target_is_up(const struct ofputil_elmo_target *target)
     return target->flags & OFPUTIL_ELMO_UP;
 }
 
+static inline bool
+elmo_target_is_address(const struct ofputil_elmo_target *target)
+{
+    return target->flags & OFPUTIL_ELMO_ADDRESS;
+}
+
+/* Returns true if 'target' is a port or an address. */
 static inline bool
 elmo_target_has_port(const struct ofputil_elmo_target *target)
 {

@@ -3,6 +3,7 @@ openvswitchinclude_HEADERS += include/openvswitch/ofp-elmo.h
 
 lib_libopenvswitch_la_SOURCES += \
 	lib/elmo-args.c \
+	lib/elmo-hold.c \
 	lib/elmo/dissect.c \
 	lib/elmo/forward.c \
 	lib/elmo/frame.c \
@@ -12,6 +13,7 @@ lib_libopenvswitch_la_SOURCES += \
 
 ofproto_libofproto_la_SOURCES += \
 	ofproto/elmo-explain.c \
+	ofproto/elmo-neighbors.c \
 	ofproto/ofproto-elmo.c \
 	ofproto/revalidate-barrier.c
 

@@ -11,6 +11,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/ofpbuf.h"
 #include "openvswitch/vlog.h"
+#include "packets.h"
 #include "simap.h"
 #include "util.h"
 
@@ -35,15 +36,93 @@ odp_elmo_put_push(struct ofpbuf *actions, const struct ofputil_elmo_push *args,
     memcpy(push->header, header, args->header_size);
 }
 
+void
+odp_elmo_hops_init(struct odp_elmo_hops *hops)
+{
+    ofpbuf_init(&hops->hops, 0);
+    ofpbuf_init(&hops->actions, 0);
+}
+
+void
+odp_elmo_hops_uninit(struct odp_elmo_hops *hops)
+{
+    ofpbuf_uninit(&hops->hops);
+    ofpbuf_uninit(&hops->actions);
+}
+
+/* Returns the offset of 'actions' among those of 'hops', after adding them if
+ * they are new.  Hops mostly differ in their Ethernet addresses alone. */
+static size_t
+add_hop_actions(struct odp_elmo_hops *hops, const struct ofpbuf *actions)
+{
+    const struct odp_elmo_hop *all = hops->hops.data;
+    const char *known = hops->actions.data;
+    size_t offset = hops->actions.size;
+
+    if (!actions->size) {
+        return 0;
+    }
+    for (size_t i = 0; i < hops->hops.size / sizeof *all; i++) {
+        if (all[i].actions_size == actions->size
+            && !memcmp(known + all[i].actions_offset, actions->data,
+                       actions->size)) {
+            return all[i].actions_offset;
+        }
+    }
+    ofpbuf_put(&hops->actions, actions->data, actions->size);
+    return offset;
+}
+
+uint16_t
+odp_elmo_add_hop(struct odp_elmo_hops *hops, struct eth_addr eth_src,
+                 struct eth_addr eth_dst, const struct ofpbuf *actions,
+                 bool may_share)
+{
+    const struct nlattr *output =
+        actions->size ? nl_attr_find(actions, 0, OVS_ACTION_ATTR_OUTPUT)
+                      : NULL;
+    struct odp_elmo_hop hop = {
+        .eth_dst = eth_dst,
+        .eth_src = eth_src,
+        .port = output ? nl_attr_get_odp_port(output) : ODPP_NONE,
+        .actions_offset = add_hop_actions(hops, actions),
+        .actions_size = actions->size,
+    };
+    const struct odp_elmo_hop *all = hops->hops.data;
+    size_t n = hops->hops.size / sizeof hop;
+
+    for (size_t i = 0; may_share && i < n; i++) {
+        if (!memcmp(&all[i], &hop, sizeof hop)) {
+            return i + 1;
+        }
+    }
+    ofpbuf_put(&hops->hops, &hop, sizeof hop);
+    return n + 1;
+}
+
+bool
+odp_elmo_output_fits(const struct odp_elmo_output *head,
+                     const struct odp_elmo_hops *hops, size_t more)
+{
+    return !nl_attr_oversized(sizeof *head
+                              + head->args.n_targets * sizeof *head->targets
+                              + hops->hops.size + hops->actions.size + more);
+}
+
 size_t
 odp_elmo_start_output(struct ofpbuf *actions,
                       const struct odp_elmo_output *head,
-                      const struct ofputil_elmo_target targets[])
+                      const struct ofputil_elmo_target targets[],
+                      const struct odp_elmo_hops *hops)
 {
     size_t offset = nl_msg_start_nested(actions, OVS_ACTION_ATTR_ELMO_OUTPUT);
+    struct odp_elmo_output *output = ofpbuf_put(actions, head, sizeof *head);
 
-    ofpbuf_put(actions, head, sizeof *head);
+    output->n_hops = hops->hops.size / sizeof(struct odp_elmo_hop);
+    output->hop_actions_size = hops->actions.size;
     ofpbuf_put(actions, targets, head->args.n_targets * sizeof *targets);
+    ofpbuf_put(actions, hops->hops.data, hops->hops.size);
+    ofpbuf_put(actions, hops->actions.data, hops->actions.size);
     return offset;
 }
 
@@ -67,7 +146,7 @@ first_mirror(const struct nlattr *a)
 {
     const struct odp_elmo_output *output = nl_attr_get(a);
 
-    return (const struct nlattr *) &output->targets[output->args.n_targets];
+    return odp_elmo_hop_actions(output, output->hop_actions_size);
 }
 
 static size_t
@@ -146,6 +225,7 @@ odp_elmo_get_switch(const struct odp_elmo_output *output,
 struct output_parser {
     const struct simap *port_names;
     struct odp_elmo_output *head;
+    struct odp_elmo_hops hops;
     struct ofpbuf mirrors;
 };
 
@@ -210,6 +290,54 @@ parse_mirror(char *text, struct output_parser *parser)
     return error;
 }
 
+static bool
+take_mac(char **text, struct eth_addr *mac)
+{
+    const char *word = strsep(text, ",");
+
+    return word && eth_addr_from_string(word, mac);
+}
+
+static char *
+parse_hop(char *text, struct output_parser *parser)
+{
+    struct eth_addr eth_src, eth_dst;
+    struct ofpbuf actions;
+    char *error = NULL;
+
+    ofpbuf_init(&actions, 0);
+    if (!take_mac(&text, &eth_src) || !take_mac(&text, &eth_dst)) {
+        error = xstrdup("a hop starts with two Ethernet addresses");
+    } else if (text
+               && odp_actions_from_string(text, parser->port_names,
+                                          &actions)) {
+        error = xstrdup("a hop has bad actions");
+    } else {
+        odp_elmo_add_hop(&parser->hops, eth_src, eth_dst, &actions, false);
+        if (!odp_elmo_output_fits(parser->head, &parser->hops, 0)) {
+            error = xstrdup("the hops are too long");
+        }
+    }
+    ofpbuf_uninit(&actions);
+    return error;
+}
+
+static char *
+check_hops(const struct output_parser *parser,
+           const struct ofputil_elmo_target targets[])
+{
+    size_t n_hops = parser->hops.hops.size / sizeof(struct odp_elmo_hop);
+
+    for (size_t i = 0; i < parser->head->args.n_targets; i++) {
+        if (targets[i].hop > n_hops) {
+            return xasprintf("there is no hop %d", targets[i].hop);
+        }
+    }
+    return odp_elmo_output_fits(parser->head, &parser->hops, 0)
+               ? NULL
+               : xstrdup("the hops are too long");
+}
+
 static char *
 parse_other(const char *key, char *value, void *parser_)
 {
@@ -218,6 +346,9 @@ parse_other(const char *key, char *value, void *parser_)
     if (!strcmp(key, "s_rule")) {
         return parse_s_rule(value, parser->head);
     }
+    if (!strcmp(key, "hop")) {
+        return parse_hop(value, parser);
+    }
     if (!strcmp(key, "mirror")) {
         return parse_mirror(value, parser);
     }
@@ -225,7 +356,7 @@ parse_other(const char *key, char *value, void *parser_)
 }
 
 static const struct elmo_args_syntax output_syntax = {
-    .allow_ingress = true,
+    .is_datapath = true,
     .parse_port = parse_port,
     .format_port = format_port,
     .parse_other = parse_other,
@@ -239,21 +370,26 @@ parse_output(char *s, const struct simap *port_names, struct ofpbuf *actions)
     struct ofpbuf targets;
 
     ofpbuf_init(&targets, 0);
+    odp_elmo_hops_init(&parser.hops);
     ofpbuf_init(&parser.mirrors, 0);
     char *error = elmo_args_parse_output(s, &output_syntax, &parser,
                                          &head.args, &targets);
+    if (!error) {
+        error = check_hops(&parser, targets.data);
+    }
     if (!error
-        && nl_attr_oversized(sizeof head + targets.size
-                             + parser.mirrors.size)) {
+        && !odp_elmo_output_fits(&head, &parser.hops, parser.mirrors.size)) {
         error = xstrdup("the mirrors are too long");
     }
     if (!error) {
-        size_t offset = odp_elmo_start_output(actions, &head, targets.data);
+        size_t offset =
+            odp_elmo_start_output(actions, &head, targets.data, &parser.hops);
 
         ofpbuf_put(actions, parser.mirrors.data, parser.mirrors.size);
         nl_msg_end_nested(actions, offset);
     }
     ofpbuf_uninit(&parser.mirrors);
+    odp_elmo_hops_uninit(&parser.hops);
     ofpbuf_uninit(&targets);
     return error;
 }
@@ -317,6 +453,26 @@ odp_elmo_parse(const char *s, const struct simap *port_names,
 }
 
 static void
+format_hops(struct ds *s, const struct odp_elmo_output *output,
+            const struct hmap *portno_names)
+{
+    for (size_t i = 0; i < output->n_hops; i++) {
+        const struct odp_elmo_hop *hop = &odp_elmo_hops(output)[i];
+
+        ds_put_format(s, ",hop(" ETH_ADDR_FMT "," ETH_ADDR_FMT,
+                      ETH_ADDR_ARGS(hop->eth_src),
+                      ETH_ADDR_ARGS(hop->eth_dst));
+        if (hop->actions_size) {
+            ds_put_char(s, ',');
+            format_odp_actions(
+                s, odp_elmo_hop_actions(output, hop->actions_offset),
+                hop->actions_size, portno_names);
+        }
+        ds_put_char(s, ')');
+    }
+}
+
+static void
 format_output(struct ds *s, const struct nlattr *a,
               const struct hmap *portno_names)
 {
@@ -336,6 +492,7 @@ format_output(struct ds *s, const struct nlattr *a,
         ds_put_char(s, ')');
     }
     elmo_args_format_restore(&output->args, s);
+    format_hops(s, output, portno_names);
 
     MIRROR_FOR_EACH (mirror, left, a) {
         odp_port_t port;

@@ -8,11 +8,13 @@
 
 #include "coverage.h"
 #include "dp-packet.h"
+#include "elmo-hold.h"
 #include "elmo/frame.h"
 #include "flow.h"
 #include "netdev-dpdk.h"
 #include "netlink.h"
 #include "odp-elmo.h"
+#include "odp-util.h"
 
 COVERAGE_DEFINE(elmo_push);
 COVERAGE_DEFINE(elmo_push_shifted);
@@ -26,6 +28,8 @@ COVERAGE_DEFINE(elmo_rule_default);
 COVERAGE_DEFINE(elmo_copy_down);
 COVERAGE_DEFINE(elmo_copy_up);
 COVERAGE_DEFINE(elmo_copy_plain);
+COVERAGE_DEFINE(elmo_copy_remote);
+COVERAGE_DEFINE(elmo_copy_local);
 COVERAGE_DEFINE(elmo_copy_mbuf);
 COVERAGE_DEFINE(elmo_copy_malloc);
 
@@ -40,6 +44,7 @@ COVERAGE_DEFINE(elmo_drop_wrong_stage);
 COVERAGE_DEFINE(elmo_drop_no_rule);
 COVERAGE_DEFINE(elmo_drop_no_uplink);
 COVERAGE_DEFINE(elmo_drop_no_port);
+COVERAGE_DEFINE(elmo_drop_no_path);
 COVERAGE_DEFINE(elmo_drop_no_mbuf);
 
 /* The headroom that a DPDK or AF_XDP packet starts with.  Its buffer cannot
@@ -287,16 +292,16 @@ count_decision(const struct odp_elmo_switch *s, const struct elmo_decision *d)
 
 /* Fills in '*o' and returns true, unless 'packet' is to be dropped. */
 static bool
-decide(const struct odp_elmo_switch *s, const struct dp_packet *packet,
-       struct original *o)
+decide(const struct odp_elmo_output *output, const struct odp_elmo_switch *s,
+       const struct dp_packet *packet, struct original *o)
 {
     if (!is_usable(packet)) {
         return false;
     }
 
     struct elmo_frame *frame = &o->frame;
-    enum elmo_status status = elmo_frame_parse(
-        dp_packet_data(packet), dp_packet_get_send_len(packet), frame);
+    enum elmo_status status = odp_elmo_parse_frame(
+        output, dp_packet_data(packet), dp_packet_get_send_len(packet), frame);
     if (status == ELMO_OK) {
         status = elmo_decide(&s->sw, frame->has_header ? &frame->header : NULL,
                              frame->hash, &o->decision);
@@ -404,15 +409,22 @@ plan_copies(const struct replication *r,
     }
 }
 
-/* Gets a buffer for each copy, from 'pool' if it is nonnull. */
+/* Gets a buffer for each copy, from 'pool' if it is nonnull.  A copy for an
+ * address may gain an origin header, and meet actions that need headroom. */
 static bool
-allocate_copies(struct rte_mempool *pool, struct copies *copies)
+allocate_copies(struct rte_mempool *pool, bool for_address,
+                struct copies *copies)
 {
     dp_packet_batch_init(&copies->batch);
     if (!pool) {
         for (size_t i = 0; i < copies->n; i++) {
-            copies->batch.packets[i] = dp_packet_new(elmo_frame_copy_size(
-                &copies->originals[i]->frame, copies->header_sizes[i]));
+            size_t size = elmo_frame_copy_size(&copies->originals[i]->frame,
+                                               copies->header_sizes[i]);
+
+            copies->batch.packets[i] =
+                for_address ? dp_packet_new_with_headroom(
+                    size + ELMO_ORIGIN_SIZE, HEADROOM)
+                            : dp_packet_new(size);
         }
         COVERAGE_ADD(elmo_copy_malloc, copies->n);
     } else if (allocate_mbufs(pool, copies->batch.packets, copies->n)) {
@@ -480,7 +492,17 @@ mirror_copies(const struct replication *r, odp_port_t port,
     odp_execute_actions(r->dp, &clones, true, actions, size, r->execute);
 }
 
-/* Makes and sends the copies for 'ways[way]'. */
+static void
+count_copies(const struct ofputil_elmo_target *target, size_t n)
+{
+    if (elmo_target_is_up(target)) {
+        COVERAGE_ADD(elmo_copy_up, n);
+    } else {
+        COVERAGE_ADD(elmo_copy_down, n);
+    }
+}
+
+/* Makes and sends the copies for 'ways[way]', which is a port. */
 static void
 replicate(const struct replication *r, const struct ofputil_elmo_target *ways,
           size_t n_ways, size_t way)
@@ -496,7 +518,7 @@ replicate(const struct replication *r, const struct ofputil_elmo_target *ways,
         COVERAGE_ADD(elmo_drop_no_port, copies.n);
         return;
     }
-    if (!copies.n || !allocate_copies(pool, &copies)) {
+    if (!copies.n || !allocate_copies(pool, false, &copies)) {
         return;
     }
 
@@ -504,11 +526,7 @@ replicate(const struct replication *r, const struct ofputil_elmo_target *ways,
         write_copy(r, copies.originals[i], ways, copies.header_sizes[i],
                    copies.batch.packets[i]);
     }
-    if (elmo_target_is_up(ways)) {
-        COVERAGE_ADD(elmo_copy_up, copies.n);
-    } else {
-        COVERAGE_ADD(elmo_copy_down, copies.n);
-    }
+    count_copies(ways, copies.n);
     mirror_copies(r, port, &copies);
 
     struct {
@@ -516,6 +534,110 @@ replicate(const struct replication *r, const struct ofputil_elmo_target *ways,
         odp_port_t port;
     } output = {{sizeof output, OVS_ACTION_ATTR_OUTPUT}, port};
     r->execute(r->dp, &copies.batch, &output.attr, true);
+}
+
+/* elmo_output: copying to addresses. */
+
+/* Makes 'copy' fit for any action, as if it had just been received. */
+static void
+write_relayed_copy(const struct original *o,
+                   const struct ofputil_elmo_target *target,
+                   const struct elmo_leg *leg, size_t header_size,
+                   struct dp_packet *copy)
+{
+    const struct elmo_decision *d = &o->decision;
+    const struct pkt_metadata *md = &o->packet->md;
+    size_t outer_size = elmo_leg_outer_size(&o->frame, leg);
+    bool up = elmo_target_is_up(target);
+    uint8_t *data = dp_packet_data(copy);
+
+    if (header_size) {
+        elmo_next_header(d, up, target->bit, data + outer_size);
+    } else {
+        COVERAGE_INC(elmo_copy_plain);
+    }
+    elmo_frame_relay(&o->frame, leg, header_size,
+                     up ? d->up.stage : d->down.stage, data);
+    dp_packet_set_size(copy, outer_size + header_size + o->frame.inner_size);
+
+    dp_packet_reset_offsets(copy);
+    dp_packet_reset_cutlen(copy);
+    copy->l3_ofs = ETH_HEADER_LEN;
+    copy->l4_ofs = ETH_HEADER_LEN + IP_HEADER_LEN;
+    copy->packet_type = htonl(PT_ETH);
+    dp_packet_set_rss_hash(copy, dp_packet_rss_valid(o->packet)
+                                     ? dp_packet_get_rss_hash(o->packet)
+                                     : o->frame.hash);
+    pkt_metadata_init(&copy->md, md->in_port.odp_port);
+    copy->md.skb_priority = md->skb_priority;
+    copy->md.pkt_mark = md->pkt_mark;
+}
+
+/* Returns true if 'hop' can take 'copies'.  The hop to this host's next role
+ * takes no copy without a header, which has no stage to end a loop. */
+static bool
+has_path(const struct replication *r, const struct ofputil_elmo_target *target,
+         const struct odp_elmo_hop *hop, struct copies *copies)
+{
+    size_t n = hop->actions_size ? copies->n : 0, n_kept = 0;
+    bool needs_header = odp_elmo_is_next_role(&r->output->args, target);
+
+    for (size_t i = 0; i < n; i++) {
+        if (copies->header_sizes[i] || !needs_header) {
+            copies->originals[n_kept] = copies->originals[i];
+            copies->header_sizes[n_kept++] = copies->header_sizes[i];
+        }
+    }
+    COVERAGE_ADD(elmo_drop_no_path, copies->n - n_kept);
+    copies->n = n_kept;
+    return n_kept;
+}
+
+/* Makes and sends the copies for 'ways[way]', which is an address. */
+static void
+relay(const struct replication *r, const struct ofputil_elmo_target *ways,
+      size_t n_ways, size_t way)
+{
+    const struct ofputil_elmo_target *target = &ways[way];
+    const struct odp_elmo_hop *hop =
+        target->hop ? &odp_elmo_hops(r->output)[target->hop - 1] : NULL;
+    struct netdev *netdev =
+        hop && hop->port != ODPP_NONE ? r->get_netdev(r->dp, hop->port) : NULL;
+    struct rte_mempool *pool = netdev ? get_mempool(netdev) : NULL;
+    struct elmo_leg leg = odp_elmo_leg(&r->output->args, target);
+    struct copies copies;
+
+    plan_copies(r, ways, n_ways, way,
+                (pool ? mbuf_capacity(pool) : MAX_PACKET) - ELMO_ORIGIN_SIZE,
+                &copies);
+    if (!copies.n || (hop && !has_path(r, target, hop, &copies))
+        || !allocate_copies(pool, true, &copies)) {
+        return;
+    }
+
+    if (hop) {
+        memcpy(leg.eth_dst, &hop->eth_dst, sizeof leg.eth_dst);
+        memcpy(leg.eth_src, &hop->eth_src, sizeof leg.eth_src);
+    }
+    for (size_t i = 0; i < copies.n; i++) {
+        write_relayed_copy(copies.originals[i], target, &leg,
+                           copies.header_sizes[i], copies.batch.packets[i]);
+    }
+    count_copies(target, copies.n);
+    if (leg.to == leg.from) {
+        COVERAGE_ADD(elmo_copy_local, copies.n);
+    } else {
+        COVERAGE_ADD(elmo_copy_remote, copies.n);
+    }
+
+    if (hop) {
+        odp_execute_actions(
+            r->dp, &copies.batch, true,
+            odp_elmo_hop_actions(r->output, hop->actions_offset),
+            hop->actions_size, r->execute);
+    } else {
+        elmo_hold_packets(htonl(leg.to), &copies.batch);
+    }
 }
 
 void
@@ -542,7 +664,7 @@ odp_execute_elmo_output(void *dp, struct dp_packet_batch *batch,
     DP_PACKET_BATCH_FOR_EACH (i, packet, batch) {
         struct original *o = &r.originals[r.n_originals];
 
-        if (decide(&s, packet, o)) {
+        if (decide(output, &s, packet, o)) {
             elmo_ports_unite(&down, &o->decision.down.ports);
             elmo_ports_unite(&up, &o->decision.up.ports);
             r.n_originals++;
@@ -556,7 +678,8 @@ odp_execute_elmo_output(void *dp, struct dp_packet_batch *batch,
             && elmo_ports_contains(elmo_target_is_up(ways) ? &up : &down,
                                    ways->bit)) {
             for (size_t way = 0; way < n_ways; way++) {
-                replicate(&r, ways, n_ways, way);
+                (elmo_target_is_address(&ways[way]) ? relay : replicate)(
+                    &r, ways, n_ways, way);
             }
         }
     }

@@ -162,13 +162,16 @@ struct nx_action_elmo_output {
     uint8_t zero[2];
     ovs_be32 restore_prefix;
     ovs_be32 restore_mask;
-    /* Followed by a struct nx_elmo_target for each target. */
+    /* Followed by a struct nx_elmo_target for ip_src, if there is one, and for
+     * each target. */
 };
 OFP_ASSERT(sizeof(struct nx_action_elmo_output) == 24);
 
 enum nx_elmo_target_type {
     NX_ELMO_TARGET_NONE = 0, /* 'value' is 0. */
     NX_ELMO_TARGET_PORT = 1, /* 'value' is an OpenFlow 1.1 port number. */
+    NX_ELMO_TARGET_IPV4 = 2, /* 'value' is a tunnel address. */
+    NX_ELMO_SOURCE_IPV4 = 3, /* 'value' is ip_src, and all else is 0. */
 };
 
 struct nx_elmo_target {
@@ -238,6 +241,15 @@ decode_elmo_target(const struct nx_elmo_target *wire,
         target->port = ofp_to_u16(port);
         return 0;
 
+    case NX_ELMO_TARGET_IPV4:
+        target->flags |= OFPUTIL_ELMO_ADDRESS;
+        target->port = ntohl(wire->value);
+        return 0;
+
+    case NX_ELMO_SOURCE_IPV4:
+        return elmo_bad_argument(
+            "elmo_output", xstrdup("ip_src is 0 or does not come first"));
+
     default:
         return elmo_bad_argument(
             "elmo_output", xasprintf("target type %d is unknown", wire->type));
@@ -261,6 +273,13 @@ decode_NXAST_RAW_ELMO_OUTPUT(const struct nx_action_elmo_output *nao,
 
     if (!is_all_zeros(nao->zero, sizeof nao->zero)) {
         return OFPERR_NXBAC_MUST_BE_ZERO;
+    }
+    if (args.n_targets && wire->type == NX_ELMO_SOURCE_IPV4 && wire->value) {
+        if (wire->flags || wire->bit || wire->zero) {
+            return OFPERR_NXBAC_MUST_BE_ZERO;
+        }
+        args.ip_src = wire++->value;
+        args.n_targets--;
     }
 
     struct ofputil_elmo_target *targets =
@@ -294,6 +313,14 @@ encode_ELMO_OUTPUT(const struct ofpact_elmo_output *output,
     nao->restore_prefix = output->args.restore_prefix;
     nao->restore_mask = output->args.restore_mask;
 
+    if (output->args.ip_src) {
+        struct nx_elmo_target wire = {
+            .type = NX_ELMO_SOURCE_IPV4,
+            .value = output->args.ip_src,
+        };
+
+        ofpbuf_put(out, &wire, sizeof wire);
+    }
     for (size_t i = 0; i < output->args.n_targets; i++) {
         const struct ofputil_elmo_target *target = &output->targets[i];
         struct nx_elmo_target wire = {
@@ -304,6 +331,10 @@ encode_ELMO_OUTPUT(const struct ofpact_elmo_output *output,
             .value = ofputil_port_to_ofp11(u16_to_ofp(target->port)),
         };
 
+        if (elmo_target_is_address(target)) {
+            wire.type = NX_ELMO_TARGET_IPV4;
+            wire.value = htonl(target->port);
+        }
         ofpbuf_put(out, &wire, sizeof wire);
     }
     pad_ofpat(out, start);
@@ -399,8 +430,10 @@ check_ELMO_OUTPUT(const struct ofpact_elmo_output *output,
     enum ofperr error = 0;
 
     for (size_t i = 0; !error && i < output->args.n_targets; i++) {
-        error = ofpact_check_output_port(u16_to_ofp(output->targets[i].port),
-                                         cp->max_ports);
+        if (!elmo_target_is_address(&output->targets[i])) {
+            error = ofpact_check_output_port(
+                u16_to_ofp(output->targets[i].port), cp->max_ports);
+        }
     }
     return error;
 }
@@ -410,6 +443,7 @@ elmo_outputs_to_port(const struct ofpact_elmo_output *output, ofp_port_t port)
 {
     for (size_t i = 0; i < output->args.n_targets; i++) {
         if (elmo_target_has_port(&output->targets[i])
+            && !elmo_target_is_address(&output->targets[i])
             && output->targets[i].port == ofp_to_u16(port)) {
             return true;
         }

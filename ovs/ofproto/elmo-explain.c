@@ -45,6 +45,28 @@ find_ways(const struct odp_elmo_output *output, bool up, unsigned int bit,
 }
 
 static void
+describe_address(struct explanation *e,
+                 const struct ofputil_elmo_target *target)
+{
+    struct elmo_leg leg = odp_elmo_leg(&e->output->args, target);
+    size_t header_size = odp_elmo_header_size(&e->decision, target);
+    bool has_origin = elmo_leg_outer_size(&e->frame, &leg) > ELMO_OUTER_SIZE;
+
+    if (leg.to == leg.from) {
+        ds_put_cstr(&e->line, "copy to this host");
+    } else {
+        ds_put_format(&e->line, "copy to " IP_FMT, IP_ARGS(htonl(leg.to)));
+    }
+    if (header_size) {
+        ds_put_format(&e->line, " with a header of %" PRIuSIZE " bytes%s",
+                      header_size, has_origin ? " and its origin" : "");
+    } else {
+        ds_put_cstr(&e->line,
+                    has_origin ? " with its origin" : " as plain VXLAN");
+    }
+}
+
+static void
 describe_copy(struct explanation *e, const struct ofputil_elmo_target *ways,
               size_t n_ways)
 {
@@ -53,6 +75,10 @@ describe_copy(struct explanation *e, const struct ofputil_elmo_target *ways,
     size_t header_size = odp_elmo_header_size(&e->decision, ways);
     uint32_t ip_dst = odp_elmo_plain_address(args, ways, e->frame.vni);
 
+    if (elmo_target_is_address(&ways[way])) {
+        describe_address(e, &ways[way]);
+        return;
+    }
     ds_put_cstr(&e->line, "copy to port ");
     ofputil_format_port(u16_to_ofp(ways[way].port), e->port_map, &e->line);
     if (header_size) {
@@ -94,12 +120,17 @@ explain_decision(struct explanation *e)
     struct odp_elmo_switch s;
 
     ds_put_format(&e->line, "VNI %" PRIu32 ", ", e->frame.vni);
+    if (e->output->args.ip_src) {
+        ds_put_format(&e->line, "origin " IP_FMT ", ",
+                      IP_ARGS(htonl(e->frame.origin)));
+    }
     if (header) {
         ds_put_format(&e->line, "%" PRIuSIZE "-byte %s header at stage \"%s\"",
                       header->size, elmo_encoding_name(header->encoding),
                       elmo_stage_name(header->stage));
     } else {
-        ds_put_cstr(&e->line, "plain VXLAN");
+        ds_put_cstr(&e->line,
+                    e->output->args.ip_src ? "no header" : "plain VXLAN");
     }
     end_line(e);
 
@@ -135,8 +166,8 @@ elmo_explain_output(struct ovs_list *trace,
         .line = DS_EMPTY_INITIALIZER,
     };
 
-    enum elmo_status status = elmo_frame_parse(
-        dp_packet_data(packet), dp_packet_size(packet), &e.frame);
+    enum elmo_status status = odp_elmo_parse_frame(
+        output, dp_packet_data(packet), dp_packet_size(packet), &e.frame);
     if (status == ELMO_OK) {
         status = explain_decision(&e);
     }

@@ -143,10 +143,13 @@ compose_elmo_push(struct xlate_ctx *ctx, const struct ofpact_elmo_push *push,
     size_t push_end = out->size;
 
     const struct ofpact *rest = ofpact_next(&push->ofpact);
+    const struct ofpact_elmo_push *old_push = ctx->elmo_push;
+    ctx->elmo_push = push;
     ctx->depth++;
     xlate_pushed_packet(ctx, &push->args, rest,
                         (const char *) end - (const char *) rest, in_bucket);
     ctx->depth--;
+    ctx->elmo_push = old_push;
 
     if (nl_attr_oversized(out->size - offset)) {
         xlate_report_error(ctx, "over 64 kB of actions follow elmo_push");
@@ -187,6 +190,15 @@ xlate_elmo_push(struct xlate_ctx *ctx, const struct ofpact *a,
 
 /* elmo_output. */
 
+/* What translation learns about the addresses of one action. */
+struct elmo_resolver {
+    const struct ofputil_elmo_output *args;
+    struct elmo_ports wanted; /* The down bits that a packet may select. */
+    struct odp_elmo_hops hops;
+};
+
+#include "ofproto-dpif-xlate-elmo-relay.inc"
+
 /* Returns why 'port' can get no copies, or null if it can. */
 static const char *
 elmo_port_fault(const struct xlate_ctx *ctx, ofp_port_t port, bool need_live)
@@ -212,8 +224,9 @@ elmo_port_fault(const struct xlate_ctx *ctx, ofp_port_t port, bool need_live)
 /* Stores in 'usable' those of a bit's 'n_ways' targets that can get copies, or
  * else one target that holds the bit's position.  Returns their number. */
 static size_t
-select_elmo_ways(struct xlate_ctx *ctx, const struct ofputil_elmo_target *ways,
-                 size_t n_ways, struct ofputil_elmo_target *usable)
+select_elmo_ways(struct xlate_ctx *ctx, struct elmo_resolver *resolver,
+                 const struct ofputil_elmo_target *ways, size_t n_ways,
+                 struct ofputil_elmo_target *usable)
 {
     ofp_port_t in_port = ctx->xin->flow.in_port.ofp_port;
     struct ofputil_elmo_target holder = {
@@ -223,6 +236,13 @@ select_elmo_ways(struct xlate_ctx *ctx, const struct ofputil_elmo_target *ways,
     size_t n = 0;
 
     for (size_t i = 0; i < n_ways && elmo_target_has_port(ways); i++) {
+        if (elmo_target_is_address(&ways[i])) {
+            usable[n] = ways[i];
+            n += resolve_elmo_address(ctx, resolver, n || i + 1 < n_ways,
+                                      &usable[n]);
+            continue;
+        }
+
         ofp_port_t port = u16_to_ofp(ways[i].port);
         if (port == in_port) {
             holder.flags |= OFPUTIL_ELMO_INGRESS;
@@ -251,18 +271,13 @@ select_elmo_ways(struct xlate_ctx *ctx, const struct ofputil_elmo_target *ways,
  * The caller must free it. */
 static struct odp_elmo_output *
 select_elmo_targets(struct xlate_ctx *ctx,
-                    const struct ofpact_elmo_output *action)
+                    const struct ofpact_elmo_output *action,
+                    struct elmo_resolver *resolver)
 {
     const struct ofputil_elmo_target *ways;
     struct odp_elmo_output *output =
         xzalloc(sizeof *output + action->args.n_targets * sizeof *ways);
     size_t n_ways, n = 0;
-
-    ELMO_BIT_FOR_EACH (ways, n_ways, action->targets, action->args.n_targets) {
-        n += select_elmo_ways(ctx, ways, n_ways, &output->targets[n]);
-    }
-    output->args = action->args;
-    output->args.n_targets = n;
 
     if (action->s_rule_reg != OFPUTIL_ELMO_NO_S_RULE) {
         unsigned int width =
@@ -273,6 +288,14 @@ select_elmo_targets(struct xlate_ctx *ctx,
             ctx->wc->masks.regs[action->s_rule_reg + i] = UINT32_MAX;
         }
     }
+
+    resolver->wanted = find_wanted_elmo_bits(ctx, action);
+    ELMO_BIT_FOR_EACH (ways, n_ways, action->targets, action->args.n_targets) {
+        n +=
+            select_elmo_ways(ctx, resolver, ways, n_ways, &output->targets[n]);
+    }
+    output->args = action->args;
+    output->args.n_targets = n;
     return output;
 }
 
@@ -347,29 +370,47 @@ resolve_elmo_target(struct xlate_ctx *ctx, size_t offset, size_t index,
 }
 
 static void
+put_elmo_output(struct xlate_ctx *ctx, const struct odp_elmo_output *output,
+                const struct odp_elmo_hops *hops)
+{
+    size_t offset =
+        odp_elmo_start_output(ctx->odp_actions, output, output->targets, hops);
+
+    for (size_t i = 0; i < output->args.n_targets; i++) {
+        const struct ofputil_elmo_target *target = &output->targets[i];
+
+        if (elmo_target_has_port(target) && !elmo_target_is_address(target)) {
+            resolve_elmo_target(
+                ctx, offset, i,
+                get_ofp_port(ctx->xbridge, u16_to_ofp(target->port)));
+        }
+    }
+    nl_msg_end_nested(ctx->odp_actions, offset);
+}
+
+static void
 xlate_elmo_output(struct xlate_ctx *ctx,
                   const struct ofpact_elmo_output *action)
 {
     if (!elmo_is_possible(ctx, "elmo_output")) {
         return;
     }
+    xlate_commit_actions(ctx);
 
-    struct odp_elmo_output *output = select_elmo_targets(ctx, action);
+    struct elmo_resolver resolver = {.args = &action->args};
+    odp_elmo_hops_init(&resolver.hops);
+
+    struct odp_elmo_output *output =
+        select_elmo_targets(ctx, action, &resolver);
     if (OVS_UNLIKELY(ctx->xin->trace)) {
         report_elmo_decision(ctx, output);
     }
-
-    xlate_commit_actions(ctx);
-    size_t offset =
-        odp_elmo_start_output(ctx->odp_actions, output, output->targets);
-    for (size_t i = 0; i < output->args.n_targets; i++) {
-        if (elmo_target_has_port(&output->targets[i])) {
-            ofp_port_t port = u16_to_ofp(output->targets[i].port);
-
-            resolve_elmo_target(ctx, offset, i,
-                                get_ofp_port(ctx->xbridge, port));
-        }
+    if (odp_elmo_output_fits(output, &resolver.hops, 0)) {
+        put_elmo_output(ctx, output, &resolver.hops);
+    } else {
+        xlate_report_error(ctx, "over 64 kB of hops in elmo_output");
+        ctx->error = XLATE_TOO_MANY_RESUBMITS;
     }
-    nl_msg_end_nested(ctx->odp_actions, offset);
+    odp_elmo_hops_uninit(&resolver.hops);
     free(output);
 }

@@ -39,18 +39,26 @@ enum ofputil_elmo_target_flags {
     /* Datapath only, with OFPUTIL_ELMO_NO_PORT: the bit leads back to where
      * the packet came from, so it is no fault that it gets no copy. */
     OFPUTIL_ELMO_INGRESS = 1 << 3,
+
+    OFPUTIL_ELMO_ADDRESS = 1 << 4, /* A host's tunnel address, not a port. */
 };
 
 /* One way to serve one bit of a header's port sets.
  *
  * An action lists its down targets and then its up targets.  In each direction
  * the bits start at 0 and rise without gaps.  Targets with the same bit are
- * alternatives: they have the same flags, and a packet takes one of them. */
+ * alternatives: they have the same flags, but for OFPUTIL_ELMO_ADDRESS, and a
+ * packet takes one of them. */
 struct ofputil_elmo_target {
-    uint32_t port; /* An ofp_port_t or an odp_port_t, or 0 with no port. */
+    /* An ofp_port_t or an odp_port_t, an IPv4 address in host byte order, or 0
+     * with no port. */
+    uint32_t port;
     uint8_t bit;
     uint8_t flags; /* OFPUTIL_ELMO_*. */
-    uint8_t pad[2];
+
+    /* Datapath only: the number, from 1, of the hop that leads to an address,
+     * or 0 while that is unknown. */
+    uint16_t hop;
 };
 
 #define OFPUTIL_ELMO_MAX_TARGETS 2048
@@ -59,6 +67,8 @@ struct ofputil_elmo_output {
     /* The range of tenants' outer addresses, or zeros to restore none. */
     ovs_be32 restore_prefix;
     ovs_be32 restore_mask;
+
+    ovs_be32 ip_src; /* This host's tunnel address, or 0 if it has none. */
 
     uint16_t id;
     uint16_t n_targets;

@@ -29,16 +29,17 @@ def decode_elmo(value: str) -> Dict[str, Any]:
     """Decodes either action's arguments into a dictionary.
 
     "down" and "up" are lists in bit order, as in [1, {"plain": [2]}, "none"].
-    "mirror" holds one list for each mirrored port.
+    "mirror" holds one list for each mirrored port, and "hop" one for each hop.
     """
     arguments: Dict[str, Any] = {}
     for item in _decode_list(_TOKEN.findall(value)[::-1]):
         if not isinstance(item, dict):
             raise ValueError(f"{item} has no value")
-        if "mirror" in item:
-            arguments.setdefault("mirror", []).append(item["mirror"])
-        else:
-            arguments.update(item)
+        for key, argument in item.items():
+            if key in ("mirror", "hop"):
+                arguments.setdefault(key, []).append(argument)
+            else:
+                arguments[key] = argument
     return arguments
 
 
