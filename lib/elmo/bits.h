@@ -14,6 +14,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "elmo/ports.h"
 
@@ -30,17 +31,109 @@ elmo_bits_to_bytes(size_t n_bits)
     return (n_bits + 7) / 8;
 }
 
+/* Converts between host and network byte order, either way. */
+static inline uint64_t
+elmo_swap64(uint64_t x)
+{
+    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? x : __builtin_bswap64(x);
+}
+
+static inline uint32_t
+elmo_swap32(uint32_t x)
+{
+    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? x : __builtin_bswap32(x);
+}
+
+static inline uint16_t
+elmo_swap16(uint16_t x)
+{
+    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? x : __builtin_bswap16(x);
+}
+
+/* Whole bytes, in network byte order and at any alignment. */
+
+static inline uint16_t
+elmo_get16(const uint8_t *p)
+{
+    uint16_t x;
+
+    memcpy(&x, p, sizeof x);
+    return elmo_swap16(x);
+}
+
+static inline uint32_t
+elmo_get32(const uint8_t *p)
+{
+    uint32_t x;
+
+    memcpy(&x, p, sizeof x);
+    return elmo_swap32(x);
+}
+
+static inline void
+elmo_put16(uint8_t *p, uint16_t value)
+{
+    value = elmo_swap16(value);
+    memcpy(p, &value, sizeof value);
+}
+
+static inline void
+elmo_put32(uint8_t *p, uint32_t value)
+{
+    value = elmo_swap32(value);
+    memcpy(p, &value, sizeof value);
+}
+
+/* Returns a word whose 'n' most significant bits, 0 to 63, are set. */
+static inline uint64_t
+elmo_top_bits(unsigned int n)
+{
+    return ~(UINT64_MAX >> n);
+}
+
+/* A run of a header's body, in bits. */
+struct elmo_slice {
+    uint16_t start;
+    uint16_t n_bits;
+};
+
 struct elmo_reader {
     const uint8_t *data;
-    size_t pos; /* In bits from 'data'.  Never above 'end'. */
-    size_t end; /* In bits from 'data'. */
-    bool bad;   /* A field ran past 'end' or held an illegal value. */
+    size_t size; /* Of the buffer, in bytes.  It may go on past 'end'. */
+    size_t pos;  /* In bits from 'data'.  Never above 'end'. */
+    size_t end;  /* In bits from 'data'. */
+    bool bad;    /* A field ran past 'end' or held an illegal value. */
 };
 
 static inline struct elmo_reader
 elmo_reader_init(const uint8_t *data, size_t n_bytes)
 {
-    return (struct elmo_reader){.data = data, .end = n_bytes * 8};
+    return (struct elmo_reader){
+        .data = data,
+        .size = n_bytes,
+        .end = n_bytes * 8,
+    };
+}
+
+#define ELMO_PEEK_BITS 56
+
+/* Returns a word whose top ELMO_PEEK_BITS bits are those from bit 'pos' on of
+ * the 'size' bytes at 'data'.  Bits beyond the buffer are zeros. */
+static inline uint64_t
+elmo_peek(const uint8_t *data, size_t size, size_t pos)
+{
+    size_t first = pos / 8;
+    uint64_t x = 0;
+
+    if (__builtin_expect(first + sizeof x <= size, true)) {
+        memcpy(&x, data + first, sizeof x);
+        x = elmo_swap64(x);
+    } else {
+        for (size_t i = first; i < size; i++) {
+            x |= (uint64_t) data[i] << (56 - 8 * (i - first));
+        }
+    }
+    return x << pos % 8;
 }
 
 /* Marks 'r' as bad unless 'condition' holds.  Returns 'condition'. */
@@ -76,24 +169,23 @@ elmo_skip_padding(struct elmo_reader *r)
 static inline uint32_t
 elmo_read(struct elmo_reader *r, unsigned int n)
 {
-    size_t first = r->pos / 8;
-    uint64_t value = 0;
+    uint64_t x = elmo_peek(r->data, r->size, r->pos);
 
-    if (!elmo_skip(r, n)) {
-        return 0;
-    }
-    for (size_t i = first; i < elmo_bits_to_bytes(r->pos); i++) {
-        value = value << 8 | r->data[i];
-    }
-    return (value >> (-r->pos % 8)) & ((UINT64_C(1) << n) - 1);
+    return elmo_skip(r, n) ? x >> 32 >> (32 - n) : 0;
 }
 
 /* Reads a bitmap of 'width' bits, 0 to ELMO_MAX_PORTS. */
 static inline struct elmo_ports
 elmo_read_bitmap(struct elmo_reader *r, unsigned int width)
 {
-    struct elmo_ports ports = ELMO_NO_PORTS;
+    if (width <= ELMO_PEEK_BITS) {
+        uint64_t x = elmo_peek(r->data, r->size, r->pos);
 
+        return (struct elmo_ports){
+            {elmo_skip(r, width) ? x & elmo_top_bits(width) : 0}};
+    }
+
+    struct elmo_ports ports = ELMO_NO_PORTS;
     for (unsigned int i = 0; i < width; i += 32) {
         unsigned int n = width - i < 32 ? width - i : 32;
 

@@ -118,10 +118,14 @@ static void
 dissect_leaves(const struct visitor *v, struct elmo_reader *r,
                const struct elmo_ports *leaves, unsigned int width)
 {
-    ELMO_PORTS_FOR_EACH (port, leaves) {
-        uint16_t via = port;
+    if (v->cb) {
+        ELMO_PORTS_FOR_EACH (port, leaves) {
+            uint16_t via = port;
 
-        dissect_port_set(v, r, ELMO_DOWN_LEAF, &via, width);
+            dissect_port_set(v, r, ELMO_DOWN_LEAF, &via, width);
+        }
+    } else if (width) {
+        elmo_check_port_sets(r, width, elmo_ports_count(leaves));
     }
     elmo_skip_padding(r);
 }
@@ -180,7 +184,7 @@ dissect_nested(const struct visitor *v, struct elmo_reader *r,
 enum elmo_status
 elmo_dissect(const struct elmo_header *header, elmo_part_cb *cb, void *aux)
 {
-    struct elmo_reader r = elmo_reader_init(header->body, header->body_size);
+    struct elmo_reader r = elmo_body_reader(header);
     struct visitor v = {cb, aux};
     enum elmo_stage stage = header->stage;
 

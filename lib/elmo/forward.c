@@ -103,17 +103,10 @@ use_layer(const struct elmo_switch *sw, struct elmo_reader *r,
           struct elmo_decision *d)
 {
     struct elmo_layer layer;
-    struct elmo_p_rule rule;
 
     elmo_read_layer(r, &layer);
-    while (elmo_read_p_rule(&layer, &rule)) {
-        for (unsigned int i = 0; i < rule.n_ids; i++) {
-            if (elmo_read(&rule.ids, layer.format.id_bits) == sw->id) {
-                d->down.ports =
-                    elmo_read_bitmap(&rule.bitmap, layer.format.width);
-                return true;
-            }
-        }
+    if (elmo_find_p_rule(&layer, sw->id, &d->down.ports)) {
+        return true;
     }
     elmo_require(r, !layer.rules.bad);
 
@@ -161,12 +154,7 @@ find_leaf_blocks(struct elmo_reader *r, unsigned int width,
 {
     d->by_block = true;
     d->leaf_width = width;
-    ELMO_PORTS_FOR_EACH (port, &d->down.ports) {
-        size_t start = r->pos;
-        bool has_ports = elmo_skip_port_set(r, width);
-
-        d->blocks[port] = slice(start, has_ports ? r->pos : start);
-    }
+    elmo_find_port_sets(r, width, &d->down.ports, d->blocks);
     elmo_skip_padding(r);
 }
 
@@ -228,7 +216,9 @@ elmo_decide(const struct elmo_switch *sw, const struct elmo_header *header,
     enum elmo_stage down_stage = ELMO_DOWN_LEAF - sw->role;
 
     /* 'blocks' is large and is written before it is read, so it stays. */
-    memset(d, 0, offsetof(struct elmo_decision, blocks));
+    d->down = d->up = (struct elmo_copies){.ports = ELMO_NO_PORTS};
+    d->no_uplink = d->by_block = false;
+    d->leaf_width = 0;
     d->header = header;
     if (!header) {
         d->down.stage = ELMO_AT_HOST;
@@ -238,7 +228,7 @@ elmo_decide(const struct elmo_switch *sw, const struct elmo_header *header,
         return ELMO_WRONG_STAGE;
     }
 
-    struct elmo_reader r = elmo_reader_init(header->body, header->body_size);
+    struct elmo_reader r = elmo_body_reader(header);
     d->rule = ELMO_BY_P_RULE;
     d->up.stage = up_stage + 1;
     d->down.stage = down_stage + 1;
@@ -259,64 +249,27 @@ elmo_decide(const struct elmo_switch *sw, const struct elmo_header *header,
     return found ? ELMO_OK : ELMO_NO_RULE;
 }
 
-/* The body of one copy's header. */
-struct next_body {
-    enum elmo_stage stage;
-    unsigned int width; /* Goes ahead of 'bits', unless 0. */
-    struct elmo_slice bits;
-    size_t size;
-};
-
-static struct next_body
-next_body(const struct elmo_decision *d, bool up, unsigned int port)
+void
+elmo_write_any_next(const struct elmo_header *header,
+                    const struct elmo_next *next, uint8_t *data)
 {
-    const struct elmo_copies *copies = up ? &d->up : &d->down;
-    struct next_body next = {.stage = copies->stage, .bits = copies->rest};
-
-    if (!up && d->by_block) {
-        next.bits = d->blocks[port];
-        next.width = next.bits.n_bits ? d->leaf_width : 0;
-    }
-    next.size = (next.width != 0) + elmo_bits_to_bytes(next.bits.n_bits);
-    return next;
-}
-
-size_t
-elmo_next_header_size(const struct elmo_decision *d, bool up,
-                      unsigned int port)
-{
-    struct next_body next = next_body(d, up, port);
-
-    return next.stage == ELMO_AT_HOST ? 0 : elmo_header_size(next.size);
-}
-
-size_t
-elmo_next_header(const struct elmo_decision *d, bool up, unsigned int port,
-                 uint8_t *data)
-{
-    struct next_body next = next_body(d, up, port);
-    if (next.stage == ELMO_AT_HOST) {
-        return 0;
-    }
-
-    const struct elmo_header *header = d->header;
     uint8_t *body = data + ELMO_WORD_SIZE;
-    if (next.width) {
-        /* Leaf blocks are the only slices that are not whole bytes. */
-        struct elmo_reader r =
-            elmo_reader_init(header->body, header->body_size);
-        struct elmo_writer w = elmo_writer_init(body, next.size);
 
-        elmo_skip(&r, next.bits.start);
-        elmo_write_width(&w, next.width);
-        for (unsigned int left = next.bits.n_bits; left;) {
+    if (next->width) {
+        /* Leaf blocks are the only slices that are not whole bytes. */
+        struct elmo_reader r = elmo_body_reader(header);
+        struct elmo_writer w = elmo_writer_init(body, next->body_size);
+
+        elmo_skip(&r, next->bits.start);
+        elmo_write_width(&w, next->width);
+        for (unsigned int left = next->bits.n_bits; left;) {
             unsigned int n = left < 32 ? left : 32;
 
             elmo_write(&w, elmo_read(&r, n), n);
             left -= n;
         }
     } else {
-        memcpy(body, header->body + next.bits.start / 8, next.size);
+        memcpy(body, header->body + next->bits.start / 8, next->body_size);
     }
-    return elmo_header_finish(data, header->encoding, next.stage, next.size);
+    elmo_header_finish(data, header->encoding, next->stage, next->body_size);
 }

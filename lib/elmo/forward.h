@@ -40,12 +40,6 @@ enum elmo_rule {
 
 const char *elmo_rule_name(enum elmo_rule);
 
-/* A run of a header's body, in bits. */
-struct elmo_slice {
-    uint16_t start;
-    uint16_t n_bits;
-};
-
 /* The copies that go in one direction. */
 struct elmo_copies {
     struct elmo_ports ports;
@@ -59,7 +53,7 @@ struct elmo_decision {
     struct elmo_copies up;
     bool no_uplink; /* Multipath was asked for and no up port is live. */
 
-    /* For elmo_next_header() alone. */
+    /* For the functions below alone. */
     const struct elmo_header *header;
     bool by_block;           /* Down copies take 'blocks', not 'rest'. */
     unsigned int leaf_width; /* Goes ahead of each of 'blocks', unless 0. */
@@ -73,14 +67,86 @@ enum elmo_status elmo_decide(const struct elmo_switch *sw,
                              const struct elmo_header *header, uint32_t hash,
                              struct elmo_decision *decision);
 
-/* Returns the size of the header for the copy on up or down 'port', which must
- * be among the decision's ports.  It is 0 if no header is left. */
-size_t elmo_next_header_size(const struct elmo_decision *, bool up,
-                             unsigned int port);
+/* The header of one copy. */
+struct elmo_next {
+    enum elmo_stage stage;
+    unsigned int width; /* Goes ahead of 'bits', unless 0. */
+    struct elmo_slice bits;
+    size_t body_size;
+    size_t size; /* 0 if no header is left. */
+};
 
-/* Writes that header to 'data' and returns its size. */
-size_t elmo_next_header(const struct elmo_decision *, bool up,
-                        unsigned int port, uint8_t *data);
+/* Returns true if copies in one direction may differ from port to port. */
+static inline bool
+elmo_copies_differ(const struct elmo_decision *d, bool up)
+{
+    return !up && d->by_block;
+}
+
+/* Describes the header for the copy on up or down 'port', which must be among
+ * the decision's ports.  This and what follows run for each copy, and so are
+ * inline. */
+static inline struct elmo_next
+elmo_next(const struct elmo_decision *d, bool up, unsigned int port)
+{
+    const struct elmo_copies *copies = up ? &d->up : &d->down;
+    struct elmo_next next = {.stage = copies->stage, .bits = copies->rest};
+
+    if (elmo_copies_differ(d, up)) {
+        next.bits = d->blocks[port];
+        next.width = next.bits.n_bits ? d->leaf_width : 0;
+    }
+    next.body_size = (next.width != 0) + elmo_bits_to_bytes(next.bits.n_bits);
+    next.size =
+        next.stage == ELMO_AT_HOST ? 0 : elmo_header_size(next.body_size);
+    return next;
+}
+
+/* For elmo_write_next() alone. */
+void elmo_write_any_next(const struct elmo_header *, const struct elmo_next *,
+                         uint8_t *data);
+
+/* Writes the header 'next', which comes from 'header', to 'data'. */
+static inline void
+elmo_write_next(const struct elmo_header *header, struct elmo_next next,
+                uint8_t *data)
+{
+    if (next.width && next.bits.n_bits <= ELMO_PEEK_BITS) {
+        uint64_t set =
+            elmo_peek(header->body, header->n_readable, next.bits.start)
+            & elmo_top_bits(next.bits.n_bits);
+        uint64_t body = (uint64_t) (next.width - 1) << 56 | set >> 8;
+
+        /* In a body of one word, the second store replaces the first. */
+        elmo_put32(data + next.size - ELMO_WORD_SIZE, body);
+        elmo_put32(data + ELMO_WORD_SIZE, body >> 32);
+        elmo_put32(data,
+                   elmo_first_word(ELMO_NESTED, next.stage, next.body_size));
+    } else if (next.size) {
+        /* Only this rarer way needs 'next' to be in memory. */
+        struct elmo_next copy = next;
+
+        elmo_write_any_next(header, &copy, data);
+    }
+}
+
+static inline size_t
+elmo_next_header_size(const struct elmo_decision *d, bool up,
+                      unsigned int port)
+{
+    return elmo_next(d, up, port).size;
+}
+
+/* Writes the header for the copy on 'port' to 'data' and returns its size. */
+static inline size_t
+elmo_next_header(const struct elmo_decision *d, bool up, unsigned int port,
+                 uint8_t *data)
+{
+    struct elmo_next next = elmo_next(d, up, port);
+
+    elmo_write_next(d->header, next, data);
+    return next.size;
+}
 
 /* Picks one of 'n' ways for the flow 'hash'.  Each 'salt' picks on its own, so
  * that one layer's choice says nothing about the next one's. */

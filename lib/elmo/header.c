@@ -4,9 +4,6 @@
 
 #include <string.h>
 
-#define SHIM_TYPE (0xe0 | ELMO_VERSION)
-#define NEXT_ETHERNET 3
-
 const char *
 elmo_encoding_name(enum elmo_encoding encoding)
 {
@@ -53,14 +50,14 @@ elmo_header_parse(const uint8_t *data, size_t size, struct elmo_header *header)
     unsigned int stage = (data[2] >> 2) & 7;
     unsigned int padding = data[2] & 3;
 
-    if (data[0] != SHIM_TYPE || encoding > ELMO_NESTED) {
+    if (data[0] != ELMO_SHIM_TYPE || encoding > ELMO_NESTED) {
         return ELMO_BAD_VERSION;
     }
     if (length > size - ELMO_WORD_SIZE) {
         return ELMO_TRUNCATED;
     }
     if (stage >= ELMO_AT_HOST || padding > length
-        || data[3] != NEXT_ETHERNET) {
+        || data[3] != ELMO_NEXT_ETHERNET) {
         return ELMO_MALFORMED;
     }
 
@@ -70,6 +67,7 @@ elmo_header_parse(const uint8_t *data, size_t size, struct elmo_header *header)
         .size = ELMO_WORD_SIZE + length,
         .body = data + ELMO_WORD_SIZE,
         .body_size = length - padding,
+        .n_readable = size - ELMO_WORD_SIZE,
     };
     return ELMO_OK;
 }
@@ -79,14 +77,48 @@ elmo_header_finish(uint8_t *data, enum elmo_encoding encoding,
                    enum elmo_stage stage, size_t body_size)
 {
     size_t size = elmo_header_size(body_size);
-    size_t padding = size - ELMO_WORD_SIZE - body_size;
 
-    data[0] = SHIM_TYPE;
-    data[1] = size / ELMO_WORD_SIZE - 1;
-    data[2] = encoding << 5 | stage << 2 | padding;
-    data[3] = NEXT_ETHERNET;
-    memset(data + size - padding, 0, padding);
+    elmo_put32(data, elmo_first_word(encoding, stage, body_size));
+    for (size_t i = ELMO_WORD_SIZE + body_size; i < size; i++) {
+        data[i] = 0;
+    }
     return size;
+}
+
+/* Fields of equal size, side by side in a word from its top, can be compared
+ * all at once.  That is quicker than a loop, whose end is hard to predict. */
+
+/* Returns a word that has 'value' in each field of 'n_bits' bits, 1 to 16. */
+static uint64_t
+in_each_field(uint64_t value, unsigned int n_bits)
+{
+    uint64_t x = value << (64 - n_bits);
+
+    for (unsigned int shift = n_bits; shift < 64; shift *= 2) {
+        x |= x >> shift;
+    }
+    return x;
+}
+
+/* Returns a word with the top bit of each field, as the next two take it. */
+static uint64_t
+field_tops(unsigned int n_bits)
+{
+    return in_each_field(1u << (n_bits - 1), n_bits);
+}
+
+/* Returns those of 'tops' whose field in 'x' is zero. */
+static uint64_t
+fields_zero(uint64_t x, uint64_t tops)
+{
+    return tops & ~(x | ((x & ~tops) + ~tops));
+}
+
+/* Returns those of 'tops' whose field in 'a' is at least that in 'b'. */
+static uint64_t
+fields_at_least(uint64_t a, uint64_t b, uint64_t tops)
+{
+    return tops & ((a & ~b) | (~(a ^ b) & ((a | tops) - (b & ~tops))));
 }
 
 /* Upstream rules and the core bitmap. */
@@ -190,6 +222,60 @@ elmo_read_p_rule(struct elmo_layer *layer, struct elmo_p_rule *rule)
     return !r->bad;
 }
 
+static bool
+has_id(struct elmo_reader ids, unsigned int id_bits, unsigned int id)
+{
+    while (ids.pos < ids.end) {
+        if (elmo_read(&ids, id_bits) == id) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Passes over p-rules that are whole, lack 'id', and have a count and ids that
+ * fit in a word. */
+static void
+skip_short_p_rules(struct elmo_layer *layer, unsigned int id)
+{
+    const struct elmo_layer_format f = layer->format;
+    const struct elmo_reader r = layer->rules;
+    const uint64_t tops = field_tops(f.id_bits);
+    const uint64_t wanted = in_each_field(id, f.id_bits);
+    size_t pos = r.pos;
+
+    for (;;) {
+        uint64_t x = elmo_peek(r.data, r.size, pos + f.width);
+        size_t n_bits = ((x >> 1 >> (63 - f.count_bits)) + 1) * f.id_bits;
+        size_t next = (pos + f.width + f.count_bits + 7 + n_bits) / 8 * 8;
+
+        if (f.count_bits + n_bits > ELMO_PEEK_BITS || next > r.end
+            || fields_zero((x << f.count_bits) ^ wanted, tops)
+                   & elmo_top_bits(n_bits)) {
+            break;
+        }
+        pos = next;
+    }
+    layer->rules.pos = pos;
+}
+
+bool
+elmo_find_p_rule(struct elmo_layer *layer, unsigned int id,
+                 struct elmo_ports *ports)
+{
+    struct elmo_p_rule rule;
+
+    while (layer->rules.pos < layer->rules.end) {
+        skip_short_p_rules(layer, id);
+        if (elmo_read_p_rule(layer, &rule)
+            && has_id(rule.ids, layer->format.id_bits, id)) {
+            *ports = elmo_read_bitmap(&rule.bitmap, layer->format.width);
+            return true;
+        }
+    }
+    return false;
+}
+
 void
 elmo_write_layer(struct elmo_writer *w, const struct elmo_layer_format *f,
                  size_t rules_size, bool has_default)
@@ -264,7 +350,7 @@ shortest_form(unsigned int n_ports, unsigned int width)
 
 /* Reads what comes before the ports.  The result's 'n_bits' is what follows.
  */
-static struct set_form
+static inline struct set_form
 read_form(struct elmo_reader *r, unsigned int width)
 {
     struct set_form form = {.tag = elmo_read(r, TAG_BITS)};
@@ -324,13 +410,84 @@ elmo_read_port_set(struct elmo_reader *r, unsigned int width,
     return form.tag != TAG_S_RULE;
 }
 
-bool
-elmo_skip_port_set(struct elmo_reader *r, unsigned int width)
+/* Returns the number of ports that a set with 'tag' lists, unless the tag is
+ * TAG_LONG.  It does not branch, because tags come in no order. */
+static unsigned int
+n_short_listed(unsigned int tag)
 {
-    struct set_form form = read_form(r, width);
+    return tag % TAG_LEFT_OUT & -(tag != TAG_BITMAP);
+}
 
-    elmo_skip(r, form.n_bits);
-    return form.tag != TAG_S_RULE;
+/* Likewise for the size of the set. */
+static unsigned int
+short_set_bits(unsigned int tag, unsigned int width, unsigned int n_port_bits)
+{
+    unsigned int list = tag % TAG_LEFT_OUT * n_port_bits;
+
+    return TAG_BITS + (tag == TAG_BITMAP ? width : list);
+}
+
+void
+elmo_find_port_sets(struct elmo_reader *r, unsigned int width,
+                    const struct elmo_ports *leaves, struct elmo_slice sets[])
+{
+    const unsigned int n_port_bits = port_bits(width);
+    const uint8_t *data = r->data;
+    size_t size = r->size, pos = r->pos;
+
+    for (unsigned int i = 0; i < ELMO_PORT_WORDS; i++) {
+        for (uint64_t left = leaves->words[i]; left;) {
+            unsigned int bit = 63 - __builtin_clzll(left);
+            uint64_t x = elmo_peek(data, size, pos);
+            unsigned int tag = x >> (64 - TAG_BITS);
+            unsigned int n_bits = short_set_bits(tag, width, n_port_bits);
+
+            if (__builtin_expect(tag == TAG_LONG, false)) {
+                unsigned int n = x << (TAG_BITS + 1) >> (64 - n_port_bits);
+
+                n_bits = TAG_BITS + 1 + (1 + n) * n_port_bits;
+            }
+            sets[i * 64 + 63 - bit] =
+                (struct elmo_slice){pos, tag == TAG_S_RULE ? 0 : n_bits};
+            pos += n_bits;
+            left ^= UINT64_C(1) << bit;
+        }
+    }
+    elmo_skip(r, pos - r->pos);
+}
+
+void
+elmo_check_port_sets(struct elmo_reader *r, unsigned int width, unsigned int n)
+{
+    const unsigned int n_port_bits = port_bits(width);
+    const uint64_t tops = field_tops(n_port_bits);
+    const uint64_t highest = in_each_field(width - 1, n_port_bits);
+    struct elmo_reader fast = *r;
+    uint64_t faults = 0;
+
+    for (; n; n--) {
+        unsigned int tag =
+            elmo_peek(fast.data, fast.size, fast.pos) >> (64 - TAG_BITS);
+
+        if (__builtin_expect(tag == TAG_LONG, false)) {
+            struct elmo_ports ports;
+
+            *r = fast;
+            elmo_read_port_set(r, width, &ports);
+            fast = *r;
+            continue;
+        }
+
+        uint64_t x = elmo_peek(fast.data, fast.size, fast.pos + TAG_BITS);
+        uint64_t listed = elmo_top_bits(n_short_listed(tag) * n_port_bits);
+
+        faults |= listed & tops & ~fields_at_least(highest, x, tops);
+        faults |=
+            listed << n_port_bits & fields_at_least(x, x << n_port_bits, tops);
+        elmo_skip(&fast, short_set_bits(tag, width, n_port_bits));
+    }
+    *r = fast;
+    elmo_require(r, !faults);
 }
 
 void

@@ -20,6 +20,9 @@
 #define ELMO_MAX_HEADER 1024 /* In bytes, the first word included. */
 #define ELMO_MAX_RULE_IDS 128
 
+#define ELMO_SHIM_TYPE (0xe0 | ELMO_VERSION)
+#define ELMO_NEXT_ETHERNET 3
+
 enum elmo_encoding {
     ELMO_SHARED = 0,
     ELMO_NESTED = 1,
@@ -58,6 +61,7 @@ struct elmo_header {
     size_t size;         /* In bytes, first word and padding included. */
     const uint8_t *body; /* The rules. */
     size_t body_size;    /* In bytes, without padding. */
+    size_t n_readable;   /* Bytes from 'body' to the end of the packet. */
 };
 
 /* Parses the first word of the header that starts the 'size' bytes at 'data'.
@@ -75,6 +79,29 @@ static inline size_t
 elmo_header_size(size_t body_size)
 {
     return ELMO_WORD_SIZE + body_size + -body_size % ELMO_WORD_SIZE;
+}
+
+/* Returns the first word of a header whose body has 'body_size' bytes. */
+static inline uint32_t
+elmo_first_word(enum elmo_encoding encoding, enum elmo_stage stage,
+                size_t body_size)
+{
+    uint32_t n_words = elmo_header_size(body_size) / ELMO_WORD_SIZE - 1;
+
+    return (uint32_t) ELMO_SHIM_TYPE << 24 | n_words << 16 | encoding << 13
+           | stage << 10 | (-body_size % ELMO_WORD_SIZE) << 8
+           | ELMO_NEXT_ETHERNET;
+}
+
+/* Returns a reader of the body.  It loads whole words, even at the body's end,
+ * if the packet goes on. */
+static inline struct elmo_reader
+elmo_body_reader(const struct elmo_header *header)
+{
+    struct elmo_reader r = elmo_reader_init(header->body, header->body_size);
+
+    r.size = header->n_readable;
+    return r;
 }
 
 /* An upstream rule, in both encodings. */
@@ -144,6 +171,12 @@ void elmo_read_layer(struct elmo_reader *, struct elmo_layer *);
  * is cut short, which sets 'layer->rules.bad'. */
 bool elmo_read_p_rule(struct elmo_layer *layer, struct elmo_p_rule *);
 
+/* Takes p-rules of 'layer' up to the first that has 'id', and stores its ports
+ * in '*ports'.  Returns false if there is none.  It acts like a loop over
+ * elmo_read_p_rule(), but compares a word's worth of ids at a time. */
+bool elmo_find_p_rule(struct elmo_layer *layer, unsigned int id,
+                      struct elmo_ports *ports);
+
 /* Starts a layer.  The caller then writes 'rules_size' bytes of p-rules, and
  * the default p-rule if 'has_default'. */
 void elmo_write_layer(struct elmo_writer *, const struct elmo_layer_format *,
@@ -171,8 +204,16 @@ void elmo_write_width(struct elmo_writer *, unsigned int width);
 bool elmo_read_port_set(struct elmo_reader *, unsigned int width,
                         struct elmo_ports *ports);
 
-/* Like elmo_read_port_set(), but neither decodes nor checks the ports. */
-bool elmo_skip_port_set(struct elmo_reader *, unsigned int width);
+/* Passes over a port set for each port of 'leaves', without decoding or
+ * checking them, and stores where it is in 'sets[port]'.  One that says "use
+ * your s-rule" gets no bits. */
+void elmo_find_port_sets(struct elmo_reader *, unsigned int width,
+                         const struct elmo_ports *leaves,
+                         struct elmo_slice sets[]);
+
+/* Acts like 'n' calls of elmo_read_port_set(), but only checks the ports. */
+void elmo_check_port_sets(struct elmo_reader *, unsigned int width,
+                          unsigned int n);
 
 /* Writes 'ports', all below 'width', in their shortest form.  An empty set
  * says "use your s-rule". */
