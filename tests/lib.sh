@@ -29,7 +29,7 @@ trap 'eval "$(cat "$exit_file")"' EXIT
 
 # Runs a command until it succeeds, for up to a minute.
 retry() {
-    local deadline=$((SECONDS + 60))
+    local deadline=$((SECONDS + ${ELMO_TEST_PATIENCE:-60}))
 
     until "$@"; do
         [ $SECONDS -lt $deadline ] || return 1
@@ -60,10 +60,11 @@ start_ovsdb() {
     start_daemon ovsdb-server --remote=punix:db.sock "$db"
 }
 
-# Starts a switch whose ports are dummies.  Arguments go to ovs-vswitchd.
+# Starts a switch whose ports are dummies.  Arguments go to ovs-vswitchd.  With
+# dummies=system, tunnels are real, and bridges need datapath_type=dummy.
 start_dummy_switch() {
     start_ovsdb "$share/openvswitch/vswitch.ovsschema" &&
         ovs-vsctl --no-wait init &&
-        start_daemon ovs-vswitchd --enable-dummy=override --disable-system \
-            --disable-system-route "$@"
+        start_daemon ovs-vswitchd --enable-dummy="${dummies:-override}" \
+            --disable-system --disable-system-route "$@"
 }

@@ -3,6 +3,8 @@
 # For the tests of hosts as relays, on dummy ports.  Sourced after datapath.sh
 # and controller.sh.
 
+export dummies=system
+
 relayed() {
     "${python:?}" "${abs_top_srcdir:?}/tests/relay.py" "$@"
 }
@@ -77,7 +79,7 @@ start_hub() {
 start_hub_host() {
     use_dir "$top/$1"
     start_dummy_switch &&
-        ovs-vsctl add-br br-phy -- set Bridge br-phy datapath_type=netdev \
+        ovs-vsctl add-br br-phy -- set Bridge br-phy datapath_type=dummy \
             other_config:hwaddr="02:00:00:00:00:$(printf %02d "${2##*.}")" \
             -- add-port br-phy uplink -- set Interface uplink mtu_request=9000 \
             ofport_request=1 options:stream="unix:$top/hub/$1.sock" &&
