@@ -236,17 +236,26 @@ parse_port(const char *name, void *parser_, uint32_t *port)
     const struct simap_node *node =
         parser->port_names ? simap_find(parser->port_names, name) : NULL;
 
-    if (node) {
-        *port = node->data;
+    if (str_to_uint(name, 10, port)) {
         return true;
     }
-    return str_to_uint(name, 10, port);
+    *port = node ? node->data : 0;
+    return node != NULL;
 }
 
 static void
 format_port(uint32_t port, const void *portno_names, struct ds *s)
 {
+    size_t start = s->length;
+    unsigned int number;
+
+    /* The datapath's text has no quotes for an awkward name. */
     odp_portno_name_format(portno_names, u32_to_odp(port), s);
+    const char *name = ds_cstr(s) + start;
+    if (strpbrk(name, ", \t\r\n\"()") || str_to_uint(name, 10, &number)) {
+        ds_truncate(s, start);
+        ds_put_format(s, "%" PRIu32, port);
+    }
 }
 
 static char *
@@ -500,7 +509,7 @@ format_output(struct ds *s, const struct nlattr *a,
         const struct nlattr *actions = read_mirror(mirror, &port, &size);
 
         ds_put_cstr(s, ",mirror(");
-        odp_portno_name_format(portno_names, port, s);
+        format_port(odp_to_u32(port), portno_names, s);
         ds_put_char(s, ',');
         format_odp_actions(s, actions, size, portno_names);
         ds_put_char(s, ')');

@@ -361,7 +361,16 @@ parse_elmo_port(const char *name, void *parser_, uint32_t *number)
 static void
 format_elmo_port(uint32_t port, const void *port_map, struct ds *s)
 {
+    size_t start = s->length;
+    ofp_port_t read_back;
+
+    /* A port may be called "local" or "any", which are keywords. */
     ofputil_format_port(u16_to_ofp(port), port_map, s);
+    if (!ofputil_port_from_string(ds_cstr(s) + start, port_map, &read_back)
+        || read_back != u16_to_ofp(port)) {
+        ds_truncate(s, start);
+        ofputil_format_port(u16_to_ofp(port), NULL, s);
+    }
 }
 
 static char *
