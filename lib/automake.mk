@@ -14,6 +14,7 @@ lib_libelmo_a_SOURCES = \
 	lib/elmo/frame.h \
 	lib/elmo/header.c \
 	lib/elmo/header.h \
+	lib/elmo/outer.h \
 	lib/elmo/ports.h \
 	lib/elmo/settings.c \
 	lib/elmo/settings.h \

@@ -13,7 +13,7 @@
 
 #include <string.h>
 
-#include "netdev-dpdk.h"
+#include "elmo-mbufs.h"
 #include "netdev.h"
 #include "ovs-atomic.h"
 #include "ovs-thread.h"
@@ -93,9 +93,10 @@ take_mbufs(struct unixctl_conn *conn, int argc OVS_UNUSED, const char *argv[],
            void *aux OVS_UNUSED)
 {
     struct netdev *netdev;
+    bool shares;
     struct rte_mempool *pool = netdev_open(argv[1], "dpdk", &netdev)
                                    ? NULL
-                                   : netdev_dpdk_get_mempool(netdev);
+                                   : netdev_dpdk_get_mempool(netdev, &shares);
 
     if (pool) {
         while (rte_pktmbuf_alloc(pool)) {

@@ -11,9 +11,8 @@
  * Thread-safety: no shared state.  Needs only libc. */
 
 #include "elmo/header.h"
+#include "elmo/outer.h"
 
-#define ELMO_UDP_PORT 4790
-#define ELMO_PLAIN_UDP_PORT 4789
 #define ELMO_MAX_VNI 0xffffff
 
 #define ELMO_OUTER_SIZE 50 /* Ethernet to VXLAN, without VLAN tags. */
@@ -39,7 +38,12 @@ elmo_tenant_address(const struct elmo_range *range, uint32_t vni)
 }
 
 /* Stores the Ethernet address of multicast 'address' in 'mac'. */
-void elmo_multicast_mac(uint32_t address, uint8_t mac[6]);
+static inline void
+elmo_multicast_mac(uint32_t address, uint8_t mac[6])
+{
+    elmo_put16(mac, 0x0100);
+    elmo_put32(mac + 2, 0x5e000000 | (address & 0x7fffff));
+}
 
 /* A sender's outer headers. */
 struct elmo_outer {
@@ -61,7 +65,9 @@ void elmo_outer_write(const struct elmo_outer *, size_t inner_size,
 /* A received packet, taken apart. */
 struct elmo_frame {
     const uint8_t *data;
+    size_t size;       /* Without any padding. */
     size_t outer_size; /* Ethernet to VXLAN, with any VLAN tags. */
+    uint32_t sum;      /* Of the IPv4 header, without its length. */
     uint32_t vni;
     uint32_t hash;   /* The same for all packets of a flow, at every hop. */
     uint32_t origin; /* The first sender: see elmo_frame_parse_relayed(). */
@@ -85,11 +91,36 @@ elmo_frame_copy_size(const struct elmo_frame *frame, size_t header_size)
     return frame->outer_size + header_size + frame->inner_size;
 }
 
-/* Writes a copy of 'frame' to 'data', all but the 'header_size' bytes of its
- * Elmo header, which belong at 'data + frame->outer_size'.  With no header the
- * copy is plain VXLAN.  A nonzero 'ip_dst' is its new multicast address. */
-void elmo_frame_copy(const struct elmo_frame *frame, size_t header_size,
-                     uint32_t ip_dst, uint8_t *data);
+/* Writes a copy of 'frame' to 'data'.  The caller then writes 'header_size'
+ * bytes of Elmo header at 'data + frame->outer_size'.  With no header the copy
+ * is plain VXLAN.  A nonzero 'ip_dst' is its new multicast address.
+ *
+ * The checksum is adjusted (RFC 1624), not computed again, so that damage done
+ * on the way still shows at the host. */
+static inline void
+elmo_frame_copy(const struct elmo_frame *frame, size_t header_size,
+                uint32_t ip_dst, uint8_t *data)
+{
+    const struct elmo_frame f = *frame;
+    size_t ip_length = ELMO_IP_TO_VXLAN + header_size + f.inner_size;
+    size_t ip_offset = f.outer_size - ELMO_IP_TO_VXLAN;
+    uint32_t sum = f.sum + ip_length;
+    uint8_t *ip = data + ip_offset;
+
+    /* No packet is shorter than this, and no outer headers are longer. */
+    memcpy(data, f.data, 64);
+    if (ip_dst) {
+        sum +=
+            elmo_halves(~elmo_get32(f.data + ip_offset + ELMO_IP_DESTINATION))
+            + elmo_halves(ip_dst);
+        elmo_multicast_mac(ip_dst, data);
+        elmo_put32(ip + ELMO_IP_DESTINATION, ip_dst);
+    }
+    elmo_put16(ip + ELMO_IP_LENGTH, ip_length);
+    elmo_put16(ip + ELMO_IP_CHECKSUM, elmo_checksum(sum));
+    elmo_put_udp(ip, header_size, ip_length, f.vni);
+    memcpy(ip + ELMO_IP_TO_VXLAN + header_size, f.inner, f.inner_size);
+}
 
 /* Hosts as relays.
  *

@@ -19,6 +19,8 @@ GROUP_RANGE = IPv4Address("239.128.0.0")
 SENDER = IPv4Address("10.255.0.1")
 LEAF_ID = 575
 FULL_HEADER = 324  # The most that the default budget of 325 bytes allows.
+WHOLE_RACK = wire.header(NESTED, wire.DOWN_LEAF,
+                         wire.leaf_block(range(16), 16))
 
 # Debian's DPDK has room for 32 ports.
 MOST_OUTPUTS = 24
@@ -224,11 +226,14 @@ def _host(actions: str, copies: Callable[[bytes], list[bytes]]) -> Load:
                 picks_source_port=True)
 
 
+def _push(header: bytes) -> str:
+    return (f"elmo_push(eth_src={wire.mac(ADDRESS).hex(':')},ip_src={ADDRESS},"
+            f"ip_dst={TENANT_RANGE + VNI},vni={VNI},header={header.hex()})")
+
+
 def elmo_sender(header: bytes, from_guest: bool = False) -> Load:
     outer = Outer(ADDRESS, TENANT_RANGE + VNI, VNI)
-    load = _host(f"elmo_push(eth_src={wire.mac(ADDRESS).hex(':')},"
-                 f"ip_src={ADDRESS},ip_dst={outer.destination},vni={VNI},"
-                 f"header={header.hex()}),1",
+    load = _host(f"{_push(header)},1",
                  lambda frame: [outer.wrap(frame, header)])
     return replace(load, from_guest=from_guest)
 
@@ -242,14 +247,60 @@ def sender_256() -> Load:
     return elmo_sender(_sender_header(_tree(random.Random(0), 16, 16)))
 
 
+def _hosts(first: str, n: int) -> list[IPv4Address]:
+    return [IPv4Address(first) + i for i in range(n)]
+
+
 def vxlan_sender(n_hosts: int, from_guest: bool = False) -> Load:
-    hosts = [IPv4Address("10.1.0.1") + i for i in range(n_hosts)]
+    hosts = _hosts("10.1.0.1", n_hosts)
     load = _host(f"set_field:{VNI}->tun_id," + ",".join(
         f"set_field:{host}->tun_dst,{TUNNEL}" for host in hosts),
         lambda frame: [Outer(ADDRESS, host, VNI).wrap(frame)
                        for host in hosts])
     return replace(load, neighbours=hosts, from_guest=from_guest,
                    environment=TUNED_MALLOC)
+
+
+def _to_hosts(role: str, hosts: Sequence[IPv4Address]) -> str:
+    return (f"elmo_output(role={role},ip_src={ADDRESS},"
+            f"down({','.join(map(str, hosts))}))")
+
+
+def relaying_sender() -> Load:
+    """On an IP network, a sender reaches its rack's 15 other members and a
+    relay in each of 15 other racks.  With no pods it gets the least help."""
+    rack, relays = _hosts("10.0.0.2", 15), _hosts("10.1.0.1", 15)
+    for_rack = wire.header(NESTED, wire.DOWN_LEAF,
+                           wire.leaf_block(range(15), 15))
+    for_relays = wire.header(NESTED, wire.DOWN_SPINE, wire.pod_block(
+        dict.fromkeys(range(15), range(16)), 16))
+    load = _host(
+        f"clone({_push(for_rack)},{_to_hosts('leaf', rack)}),"
+        f"clone({_push(for_relays)},{_to_hosts('spine', relays)})",
+        lambda frame: [
+            *(Outer(ADDRESS, host, VNI).wrap(frame) for host in rack),
+            *(Outer(ADDRESS, host, VNI).wrap(frame, WHOLE_RACK)
+              for host in relays)])
+    return replace(load, neighbours=[*rack, *relays])
+
+
+def rack_relay() -> Load:
+    """A relay reaches 15 hosts by port 1, and its own guest by port 2."""
+    others = _hosts("10.0.0.2", 15)
+    frames, copies = [], []
+    for _, outer, frame in _flows(128):
+        flow = outer.source_port & ~7
+        frames.append(Outer(SENDER, ADDRESS, VNI, flow | wire.DOWN_LEAF)
+                      .wrap(frame, WHOLE_RACK))
+        copies.append([(2, frame), *(
+            (1, Outer(ADDRESS, host, VNI, flow | wire.AT_HOST)
+             .wrap(frame, wire.origin(SENDER))) for host in others)])
+    return Load(frames, copies, 2, [
+        f"in_port={SOURCE},udp,nw_src=10.0.0.0/8,nw_dst={ADDRESS},"
+        f"tp_src={wire.DOWN_LEAF}/7,tp_dst=4790 "
+        f"actions={_to_hosts('leaf', [ADDRESS, *others])}",
+        f"in_port={TUNNEL},tun_id={VNI},tun_src={SENDER} actions=2",
+        "in_port=LOCAL,udp actions=1"], neighbours=others)
 
 
 def _against_group(elmo: Callable[[], Load], n: int = 16, size: int = 128,
@@ -279,6 +330,8 @@ CASES = {
                        100),
     "groups-100k": Case([partial(many_groups, 100_000)],
                         partial(many_groups, 1), target=0.9),
+    "relay-256": Case([relaying_sender, rack_relay],
+                      partial(vxlan_sender, 255), "messages", 8),
     "leaf-1x128": _leaf_case(1, 128),
     "leaf-4x128": _leaf_case(4, 128),
     "leaf-48x128": _leaf_case(48, 128),

@@ -13,7 +13,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 SHARED, NESTED = range(2)
-UP_LEAF, UP_SPINE, CORE, DOWN_SPINE, DOWN_LEAF = range(5)
+UP_LEAF, UP_SPINE, CORE, DOWN_SPINE, DOWN_LEAF, AT_HOST = range(6)
 
 # The paper's fabric: ports on a leaf, leaves in a pod, and pods.
 WIDTH = 48
@@ -132,6 +132,11 @@ def header(encoding: int, stage: int, bits: str) -> bytes:
     return (bytes([0xe1, (len(body) + padding) // 4,
                    encoding << 5 | stage << 2 | padding, 3])
             + body + bytes(padding))
+
+
+def origin(sender: IPv4Address) -> bytes:
+    """Returns an origin header that the guest's frame follows."""
+    return bytes([0xe0, 1, 0, 3]) + sender.packed
 
 
 def write_pcap(path: Path, frames: Iterable[bytes]) -> None:

@@ -15,6 +15,7 @@ tests_test_libelmo_SOURCES = \
 	tests/unit/property.c \
 	tests/unit/routes.c \
 	tests/unit/settings.c \
+	tests/unit/twins.c \
 	tests/unit/unit.c \
 	tests/unit/unit.h
 tests_test_libelmo_CFLAGS = $(AM_CFLAGS) $(CHECK_CFLAGS)

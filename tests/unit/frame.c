@@ -48,8 +48,8 @@ copy_with(struct bytes packet, const char *header_hex, uint32_t ip_dst)
     EXPECT(parse(packet, &frame) == ELMO_OK, "the original is rejected");
     copy.size = elmo_frame_copy_size(&frame, header.size);
     copy.data = xmalloc(copy.size);
-    memcpy(copy.data + frame.outer_size, header.data, header.size);
     elmo_frame_copy(&frame, header.size, ip_dst, copy.data);
+    memcpy(copy.data + frame.outer_size, header.data, header.size);
     free(header.data);
     return copy;
 }

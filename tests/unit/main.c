@@ -20,7 +20,7 @@ static const struct {
     {"igmp", add_igmp_tests},         {"listener", add_listener_tests},
     {"mutation", add_mutation_tests}, {"ports", add_ports_tests},
     {"property", add_property_tests}, {"routes", add_routes_tests},
-    {"settings", add_settings_tests},
+    {"settings", add_settings_tests}, {"twins", add_twins_tests},
 };
 
 /* Runs the suite called 'name', or all if it is null. */

@@ -101,15 +101,17 @@ round_trip(const struct elmo_ports *ports, unsigned int width)
     EXPECT(w.pos == end && offset + elmo_port_set_bits(n, width) == end,
            "%u of %u ports are not in their shortest form", n, width);
 
-    struct elmo_reader r = {.data = data, .pos = offset, .end = end};
+    struct elmo_reader r = {data, elmo_bits_to_bytes(end), offset, end, false};
     struct elmo_reader skipper = r;
-    struct elmo_ports read;
+    struct elmo_ports leaves = ports_from_text("0"), read;
+    struct elmo_slice set;
 
     EXPECT(elmo_read_port_set(&r, width, &read) == (n > 0) && !r.bad
                && r.pos == end && ports_equal(&read, ports),
            "%u of %u ports are misread", n, width);
-    EXPECT(elmo_skip_port_set(&skipper, width) == (n > 0) && !skipper.bad
-               && skipper.pos == end,
+    elmo_find_port_sets(&skipper, width, &leaves, &set);
+    EXPECT(!skipper.bad && skipper.pos == end && set.start == offset
+               && set.n_bits == (n ? end - offset : 0),
            "%u of %u ports are not skipped", n, width);
     free(data);
 }

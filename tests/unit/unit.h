@@ -32,6 +32,7 @@ void add_ports_tests(TCase *);
 void add_property_tests(TCase *);
 void add_routes_tests(TCase *);
 void add_settings_tests(TCase *);
+void add_twins_tests(TCase *);
 
 /* Seeds Open vSwitch's generator from ELMO_TEST_SEED, or with a fixed seed,
  * and returns the seed. */
