@@ -7,10 +7,16 @@ import sys
 
 from elmo_lab import LabError
 
-from . import apps, datapath, join, paper
+from . import apps, controller, datapath, join, paper
 from .common import print_targets
 
-BENCHMARKS = {"apps": apps, "datapath": datapath, "join": join, "paper": paper}
+BENCHMARKS = {
+    "apps": apps,
+    "controller": controller,
+    "datapath": datapath,
+    "join": join,
+    "paper": paper,
+}
 
 
 def main() -> int:
