@@ -13,6 +13,8 @@ AM_CPPFLAGS = \
 	$(DPDK_CFLAGS:-I%=-isystem %)
 AM_CFLAGS = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wformat-security \
 	-fno-strict-aliasing $(WERROR)
+SANITIZER_FLAGS = -g -O1 -fno-omit-frame-pointer \
+	-fsanitize=address,undefined -fno-sanitize-recover=all
 
 bin_PROGRAMS =
 noinst_PROGRAMS =
@@ -20,12 +22,14 @@ noinst_LIBRARIES =
 dist_pkgdata_DATA =
 BUILT_SOURCES = ovs-build
 CLEANFILES =
-EXTRA_DIST = LICENSE boot.sh docs ovs patches scripts
+EXTRA_DIST = .ci .clang-format .clang-tidy .gitignore LICENSE README.md \
+	boot.sh debian docs ovs patches scripts
 
 include lib/automake.mk
 include elmo-ctl/automake.mk
 include utilities/automake.mk
 include scripts/automake.mk
+include docs/automake.mk
 include tests/automake.mk
 
 # The fork.  Its own make decides what is out of date, so it always runs.
@@ -58,14 +62,33 @@ all-local: $(bin_PROGRAMS)
 	$(AM_V_at)ln -sfr $(OVS)/vswitchd/vswitch.ovsschema $(OUT)/share/openvswitch
 	$(AM_V_at)ln -sfr $(srcdir)/elmo-ctl/elmo.ovsschema $(OUT)/share/elmo
 
+# One script completes every program, and is loaded by the program's name.
+completionsdir = $(datadir)/bash-completion/completions
+COMPLETED = elmo elmo-ctl elmo-lab elmo-sim
+EXTRA_DIST += utilities/completion.bash
+
+install-data-local: install-docs
+	for name in $(COMPLETED); do \
+		$(INSTALL_DATA) -D $(srcdir)/utilities/completion.bash \
+			'$(DESTDIR)$(completionsdir)'/$$name || exit; \
+	done
+
 install-exec-local:
 	$(MAKE) -C $(OVS) install
 
-uninstall-local:
+uninstall-local: uninstall-docs
+	rm -f $(addprefix '$(DESTDIR)$(completionsdir)'/,$(COMPLETED))
 	$(MAKE) -C $(OVS) uninstall
+
+dist-hook:
+	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
 
 # For scripts/lint.
 print-flags:
 	@echo $(DEFS) $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) $(AM_CFLAGS)
 
-.PHONY: ovs-build print-flags
+# For scripts/test.
+print-sanitizer-flags:
+	@echo $(SANITIZER_FLAGS)
+
+.PHONY: ovs-build print-flags print-sanitizer-flags

@@ -1,8 +1,12 @@
 # The part that elmo and the unit tests share with the daemon.
 noinst_LIBRARIES += elmo-ctl/libmodel.a
 elmo_ctl_libmodel_a_SOURCES = \
+	elmo-ctl/bridge-ports.c \
+	elmo-ctl/bridge-ports.h \
 	elmo-ctl/cabling.c \
 	elmo-ctl/cabling.h \
+	elmo-ctl/clusters.c \
+	elmo-ctl/clusters.h \
 	elmo-ctl/database.c \
 	elmo-ctl/database.h \
 	elmo-ctl/fabric.c \
@@ -13,6 +17,8 @@ elmo_ctl_libmodel_a_SOURCES = \
 	elmo-ctl/listener.h \
 	elmo-ctl/plan.c \
 	elmo-ctl/plan.h \
+	elmo-ctl/racks.c \
+	elmo-ctl/racks.h \
 	elmo-ctl/reach.c \
 	elmo-ctl/reach.h \
 	elmo-ctl/routes.c \
@@ -28,8 +34,8 @@ bin_PROGRAMS += elmo-ctl/elmo-ctl
 elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/bindings.c \
 	elmo-ctl/bindings.h \
-	elmo-ctl/bridge-ports.c \
-	elmo-ctl/bridge-ports.h \
+	elmo-ctl/bridge-private.h \
+	elmo-ctl/bridge-read.c \
 	elmo-ctl/bridge.c \
 	elmo-ctl/bridge.h \
 	elmo-ctl/controller.c \
@@ -49,6 +55,7 @@ elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/pipeline-fabric.c \
 	elmo-ctl/pipeline-guest.c \
 	elmo-ctl/pipeline-plain.c \
+	elmo-ctl/pipeline-relay.c \
 	elmo-ctl/pipeline.h \
 	elmo-ctl/progress.c \
 	elmo-ctl/progress.h \
@@ -56,6 +63,8 @@ elmo_ctl_elmo_ctl_SOURCES = \
 	elmo-ctl/querier.h \
 	elmo-ctl/record.c \
 	elmo-ctl/record.h \
+	elmo-ctl/relays.c \
+	elmo-ctl/relays.h \
 	elmo-ctl/s-rules.c \
 	elmo-ctl/s-rules.h \
 	elmo-ctl/snooper.c \

@@ -91,12 +91,31 @@ bridge_ports_find(const struct bridge_ports *ports, const char *name)
     return ofp_to_u16(port) < ofp_to_u16(OFPP_MAX) ? port : OFPP_NONE;
 }
 
+static bool
+is_live(const struct bridge_ports *ports, const struct port_state *state)
+{
+    return state && state->has_carrier
+           && (state->live || !ports->reports_liveness);
+}
+
 bool
 bridge_ports_is_live(const struct bridge_ports *ports, const char *name)
 {
-    const struct port_state *state =
-        find_state(ports, bridge_ports_find(ports, name));
+    return is_live(ports, find_state(ports, bridge_ports_find(ports, name)));
+}
 
-    return state && state->has_carrier
-           && (state->live || !ports->reports_liveness);
+bool
+bridge_ports_any_live(const struct bridge_ports *ports, ofp_port_t except)
+{
+    const struct port_state *state;
+
+    HMAP_FOR_EACH (state, node, &ports->states) {
+        ofp_port_t number = u16_to_ofp(state->node.hash);
+
+        if (number != OFPP_LOCAL && number != except
+            && is_live(ports, state)) {
+            return true;
+        }
+    }
+    return false;
 }

@@ -26,4 +26,7 @@ ofp_port_t bridge_ports_find(const struct bridge_ports *, const char *name);
 /* Returns true if the port 'name' exists and has carrier, and BFD agrees. */
 bool bridge_ports_is_live(const struct bridge_ports *, const char *name);
 
+/* Returns true if some port is, other than LOCAL and 'except'. */
+bool bridge_ports_any_live(const struct bridge_ports *, ofp_port_t except);
+
 #endif /* bridge-ports.h */

@@ -72,6 +72,14 @@ enum liveness {
 
 enum liveness bridge_port_liveness(const struct bridge *, const char *name);
 
+/* Returns true if it is known to have no live port but LOCAL and 'except'. */
+bool bridge_is_cut_off(const struct bridge *, ofp_port_t except);
+
+/* With a heartbeat, a bridge that hangs or has lost its power is found silent
+ * within 3 s. */
+void bridge_set_heartbeat(struct bridge *, bool on);
+bool bridge_is_silent(const struct bridge *);
+
 /* Returns a number that rises whenever a port's liveness, or the answer of
  * bridge_is_stalled() or bridge_is_programmed(), may have changed. */
 uint64_t bridge_health_seqno(const struct bridge *);

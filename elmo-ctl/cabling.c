@@ -226,7 +226,8 @@ cabling_gap(const struct fabric *fabric, const struct device *device)
     const struct elmo_topology *t = &fabric->topology;
 
     if (device->is_host) {
-        return device->n_links ? NULL : xstrdup("no cable to a leaf");
+        return device->n_links || device->seat ? NULL
+                                               : xstrdup("no cable to a leaf");
     }
 
     struct elmo_ports bits = ELMO_NO_PORTS;

@@ -14,6 +14,7 @@
 #include "peers.h"
 #include "progress.h"
 #include "querier.h"
+#include "relays.h"
 #include "simap.h"
 #include "snooper.h"
 #include "tenants.h"
@@ -29,6 +30,7 @@ struct controller {
     struct uuid global; /* The Global row that 'fabric' came from. */
     struct peers peers;
     struct health health;
+    struct relays relays;
     struct tenants *tenants;
     struct querier querier;
     struct progress progress;
@@ -43,13 +45,15 @@ controller_prepare_idl(struct ovsdb_idl *idl)
         &elmorec_group_col_s_rule_leaves,  &elmorec_group_col_s_rule_pods,
         &elmorec_tenant_col_outer_address, &elmorec_tenant_col_s_rule_leaves,
         &elmorec_tenant_col_s_rule_pods,   &elmorec_global_col_generation,
-        &elmorec_cable_col_state,
+        &elmorec_cable_col_state,          &elmorec_host_col_place,
+        &elmorec_host_col_relay_state,
     };
     static const struct ovsdb_idl_column *const unused[] = {
         &elmorec_global_col_last_vni,     &elmorec_global_col_external_ids,
         &elmorec_switch_col_external_ids, &elmorec_host_col_external_ids,
         &elmorec_cable_col_external_ids,  &elmorec_tenant_col_external_ids,
         &elmorec_port_col_external_ids,   &elmorec_group_col_external_ids,
+        &elmorec_switch_col_ovsdb,
     };
 
     ovsdb_idl_track_add_all(idl);
@@ -131,6 +135,7 @@ reload_fabric(struct controller *c)
 
     c->fabric = fabric_load(c->idl);
     health_inherit(&c->health, c->fabric, old);
+    relays_inherit(&c->relays, c->fabric, old, c->peers.epoch);
     c->global = global_uuid(c);
     SSET_FOR_EACH (problem, &c->fabric->problems) {
         if (!old || !sset_contains(&old->problems, problem)) {
@@ -152,7 +157,12 @@ follow_health(struct controller *c)
         peers_touch_switches(&c->peers);
         tenants_touch_switches(c->tenants, &news.leaves, &news.pods);
     }
-    if (news.rose) {
+
+    struct health_news seats = relays_run(&c->relays, &c->peers, c->fabric);
+    if (seats.cables) {
+        tenants_touch_switches(c->tenants, &seats.leaves, &seats.pods);
+    }
+    if (news.rose || seats.rose) {
         c->progress.risen = c->peers.epoch;
     }
     if (news.bridges) {
@@ -293,6 +303,7 @@ controller_run(struct controller *c, struct ovsdb_idl_txn *txn)
         tenants_save(c->tenants);
         learned_save(&c->querier.learned, txn);
         health_save(&c->health, c->fabric, c->idl);
+        relays_save(&c->relays, c->fabric, c->idl);
         save_status(c);
     }
 }
@@ -303,6 +314,7 @@ controller_wait(struct controller *c)
     peers_wait(&c->peers);
     tenants_wait(c->tenants);
     progress_wait(&c->progress);
+    relays_wait(&c->relays);
     querier_wait(&c->querier);
 }
 

@@ -17,6 +17,9 @@ struct ovsdb_idl;
 struct ovsdb_idl_index;
 struct uuid;
 
+/* The active controller holds this. */
+#define DATABASE_LOCK "elmo_ctl"
+
 /* Starts the status of a switch that has all its changes, but floods. */
 #define STATUS_FULL "full: "
 

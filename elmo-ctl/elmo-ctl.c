@@ -62,7 +62,10 @@ usage(void)
            "silent\n"
            "  --unixctl=SOCKET        where ovs-appctl reaches the daemon\n"
            "  -h, --help              show this text\n"
-           "  -V, --version           show the versions\n");
+           "  -V, --version           show the versions\n"
+           "\nExample:\n"
+           "  %s --detach --pidfile --log-file unix:elmo.sock\n",
+           program_name);
     exit(EXIT_SUCCESS);
 }
 
@@ -299,7 +302,7 @@ main(int argc, char *argv[])
         ovsdb_idl_create(options.remote, &elmorec_idl_class, true, true);
     daemon.indexes = controller_prepare_idl(daemon.db.idl);
     ovsdb_idl_set_probe_interval(daemon.db.idl, options.probe_ms);
-    ovsdb_idl_set_lock(daemon.db.idl, "elmo_ctl");
+    ovsdb_idl_set_lock(daemon.db.idl, DATABASE_LOCK);
     daemonize_complete();
 
     while (!daemon.exiting) {

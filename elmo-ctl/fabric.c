@@ -9,6 +9,7 @@
 #include "openflow/openflow.h"
 #include "openvswitch/shash.h"
 #include "packets.h"
+#include "racks.h"
 #include "reach.h"
 #include "socket-util.h"
 #include "util.h"
@@ -76,7 +77,7 @@ take(struct loader *l, const struct device *device, const char *what,
 }
 
 static char *
-take_target(struct loader *l, const struct device *device, const char *target)
+check_target(const char *target)
 {
     struct sockaddr_storage ss;
     bool valid =
@@ -85,10 +86,18 @@ take_target(struct loader *l, const struct device *device, const char *target)
             : (!strncmp(target, "tcp:", 4) || !strncmp(target, "ssl:", 4))
                   && inet_parse_active(target + 4, OFP_PORT, &ss, false, NULL);
 
-    return valid ? take(l, device, "the target", target)
+    return valid ? NULL
                  : xasprintf("\"%s\" is not unix:FILE, tcp:IP[:PORT] or "
                              "ssl:IP[:PORT]",
                              target);
+}
+
+static char *
+take_target(struct loader *l, const struct device *device, const char *target)
+{
+    char *error = check_target(target);
+
+    return error ? error : take(l, device, "the target", target);
 }
 
 static char *
@@ -138,8 +147,21 @@ read_switch(struct loader *l, struct device *sw,
 
     char *error = take(l, sw, "the name", sw->name);
     error = error ? error : take_target(l, sw, sw->openflow);
+    error = error || !row->ovsdb ? error : check_target(row->ovsdb);
     return error || sw->role != ELMO_LEAF ? error
                                           : place_leaf(l->fabric, sw, row);
+}
+
+char *
+target_beside(const char *target, const char *name, const char *suffix)
+{
+    if (strncmp(target, "unix:", 5)) {
+        return NULL;
+    }
+
+    const char *slash = strrchr(target, '/');
+    int length = slash ? slash + 1 - target : 5;
+    return xasprintf("%.*s%s%s", length, target, name, suffix);
 }
 
 /* Returns the OpenFlow target of 'bridge' on 'host': 'given', or else the
@@ -147,13 +169,8 @@ read_switch(struct loader *l, struct device *sw,
 static char *
 derive_target(const struct device *host, const char *bridge, const char *given)
 {
-    if (given || strncmp(host->ovsdb, "unix:", 5)) {
-        return nullable_xstrdup(given);
-    }
-
-    const char *slash = strrchr(host->ovsdb, '/');
-    int length = slash ? slash + 1 - host->ovsdb : 5;
-    return xasprintf("%.*s%s.mgmt", length, host->ovsdb, bridge);
+    return given ? xstrdup(given)
+                 : target_beside(host->ovsdb, bridge, ".mgmt");
 }
 
 static char *
@@ -357,6 +374,9 @@ fabric_load(const struct ovsdb_idl *idl)
     cabling_load(fabric, idl);
     reach_update(fabric);
     load_settings(fabric, elmorec_global_first(idl));
+    if (fabric->settings.fabric == ELMO_FABRIC_IP) {
+        fabric->racks = racks_load(fabric, idl);
+    }
     return fabric;
 }
 
@@ -378,6 +398,7 @@ fabric_destroy(struct fabric *fabric)
     for (size_t pod = 0; pod < ELMO_MAX_PORTS; pod++) {
         free(fabric->spines[pod]);
     }
+    racks_destroy(fabric->racks);
     free(fabric->devices);
     free(fabric->leaves);
     hmap_destroy(&fabric->by_uuid);

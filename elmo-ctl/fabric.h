@@ -78,6 +78,7 @@ struct device {
     ovs_be32 address;
     struct eth_addr mac;     /* All zeros until elmo-ctl has found it. */
     struct elmo_place place; /* Valid if it has links. */
+    struct seat *seat;       /* Null unless the fabric has racks. */
     char *ovsdb;             /* Null if it is unmanaged, as are the next. */
     char *bridge;
     char *underlay_openflow;
@@ -97,6 +98,8 @@ struct fabric {
 
     struct hmap cables;
     bool intact; /* Every way up reaches every leaf. */
+
+    struct racks *racks; /* Null unless it is an IP fabric. */
 
     struct sset problems;
 };
@@ -130,6 +133,10 @@ bool device_is_plain(const struct fabric *, const struct device *sw);
 
 /* Returns "host", "leaf", "spine" or "core". */
 const char *device_kind(const struct device *);
+
+/* Returns the target for the socket 'name' and 'suffix' in the folder of
+ * 'target', or null if that is no Unix socket.  The caller must free it. */
+char *target_beside(const char *target, const char *name, const char *suffix);
 
 /* Orders names as people do, with leaf2 before leaf10. */
 int compare_names(const char *, const char *);

@@ -102,6 +102,9 @@ adopt_device(struct peers *peers, struct device *device)
         peer->vswitch =
             vswitch_create(device->name, device->ovsdb, device->bridge);
     }
+    if (device->is_host) {
+        bridge_set_heartbeat(peer->underlay, device->seat != NULL);
+    }
     device->peer = peer;
     peer->device = device;
     peer->stale = true;
@@ -267,6 +270,10 @@ state_flows(struct peer *peer, const struct fabric *fabric)
         pipeline_guest_bridge(&peer->owner, peer->bridge, peer->device, p);
         pipeline_underlay(&peer->owner, peer->underlay, &fabric->settings,
                           peer->device, p->underlay_patch);
+        if (peer->device->seat) {
+            pipeline_relay(&peer->owner, peer->underlay, fabric->racks,
+                           peer->device->seat);
+        }
     }
     flow_owner_commit(&peer->owner, true);
 }

@@ -136,7 +136,7 @@ want_s_rule(struct flow_owner *owner, struct bridge *bridge, uint16_t priority,
 
 static void
 state_entrance(struct flow_owner *owner, struct bridge *bridge,
-               const struct elmo_range *range, enum table table)
+               const struct elmo_range *range, enum table_id table)
 {
     static const uint16_t udp_ports[] = {ELMO_UDP_PORT, ELMO_PLAIN_UDP_PORT};
     struct match match;

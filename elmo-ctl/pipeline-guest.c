@@ -186,8 +186,9 @@ pipeline_guest_bridge(struct flow_owner *owner, struct bridge *bridge,
  * the tunnel.  What is learned goes when the flow does, so a port takes no
  * addresses along into another tenant. */
 static void
-want_entry(struct flow_owner *owner, struct bridge *bridge, enum table table,
-           const struct match *match, uint32_t vni, unsigned int ofport)
+want_entry(struct flow_owner *owner, struct bridge *bridge,
+           enum table_id table, const struct match *match, uint32_t vni,
+           unsigned int ofport)
 {
     pipeline_want(owner, bridge, flow_at(table, PRIORITY_NORMAL, match),
                   "set_field:%" PRIu32 "->metadata,"
@@ -203,7 +204,7 @@ want_entry(struct flow_owner *owner, struct bridge *bridge, enum table table,
 
 static void
 want_controller(struct flow_owner *owner, struct bridge *bridge,
-                enum table table, ofp_port_t ofport, uint32_t rate)
+                enum table_id table, ofp_port_t ofport, uint32_t rate)
 {
     struct match match;
     struct flow_spec spec = flow_at(table, PRIORITY_NORMAL, &match);
@@ -360,13 +361,38 @@ pipeline_receivers(struct flow_owner *owner, struct bridge *bridge,
 }
 
 void
+pipeline_start_push(struct ds *s, const struct plan *plan,
+                    const struct device *host, uint32_t outer_address)
+{
+    ds_put_format(s,
+                  "elmo_push(eth_src=" ETH_ADDR_FMT ",ip_src=" IP_FMT
+                  ",ip_dst=" IP_FMT ",vni=%" PRIu32,
+                  ETH_ADDR_ARGS(host->mac), IP_ARGS(host->address),
+                  IP_ARGS(htonl(outer_address)), plan->vni);
+}
+
+void
+pipeline_want_sender(struct flow_owner *owner, struct bridge *bridge,
+                     const struct plan *plan, const char *actions,
+                     uint16_t idle_timeout)
+{
+    struct match match;
+    struct flow_spec spec =
+        flow_at(is_flood(plan) ? TABLE_FLOOD_HEADER : TABLE_HEADER,
+                PRIORITY_NORMAL, &match);
+
+    spec.idle_timeout = idle_timeout;
+    match_plan(&match, plan);
+    pipeline_want(owner, bridge, spec, "%s", actions);
+}
+
+void
 pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
                  const struct plan *plan, const struct device *host,
                  uint32_t outer_address, const struct copies *copies,
                  uint16_t idle_timeout)
 {
     struct ds actions = DS_EMPTY_INITIALIZER;
-    struct match match;
 
     for (size_t i = 0; i < copies->n; i++) {
         /* The last copy may have the packet itself. */
@@ -374,12 +400,8 @@ pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
         bool last = i == copies->n - 1;
         struct eth_addr mac;
 
-        ds_put_format(&actions,
-                      "%selmo_push(eth_src=" ETH_ADDR_FMT ",ip_src=" IP_FMT
-                      ",ip_dst=" IP_FMT ",vni=%" PRIu32,
-                      last ? "" : "clone(", ETH_ADDR_ARGS(host->mac),
-                      IP_ARGS(host->address), IP_ARGS(htonl(outer_address)),
-                      plan->vni);
+        ds_put_cstr(&actions, last ? "" : "clone(");
+        pipeline_start_push(&actions, plan, host, outer_address);
         if (steering_to_mac(&copy->steering, &mac)) {
             ds_put_format(&actions, ",eth_dst=" ETH_ADDR_FMT,
                           ETH_ADDR_ARGS(mac));
@@ -391,12 +413,6 @@ pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
         ds_put_format(&actions, "),resubmit(,%d)%s", TABLE_UPLINK,
                       last ? "" : "),");
     }
-
-    struct flow_spec spec =
-        flow_at(is_flood(plan) ? TABLE_FLOOD_HEADER : TABLE_HEADER,
-                PRIORITY_NORMAL, &match);
-    spec.idle_timeout = idle_timeout;
-    match_plan(&match, plan);
-    pipeline_want(owner, bridge, spec, "%s", ds_cstr(&actions));
+    pipeline_want_sender(owner, bridge, plan, ds_cstr(&actions), idle_timeout);
     ds_destroy(&actions);
 }

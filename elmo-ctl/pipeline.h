@@ -15,6 +15,7 @@
 struct bridge;
 struct copies;
 struct device;
+struct ds;
 struct elmo_ports;
 struct elmo_range;
 struct elmo_settings;
@@ -22,8 +23,10 @@ struct fabric;
 struct member;
 struct plan;
 struct plumbing;
+struct racks;
+struct seat;
 
-enum table {
+enum table_id {
     TABLE_CLASSIFY = 0,
 
     /* On br-elmo.  "metadata" holds the tenant's VNI. */
@@ -45,6 +48,10 @@ enum table {
     /* On a switch.  reg0 and up hold the s-rule. */
     TABLE_S_RULE = 200,
     TABLE_OUTPUT = 201,
+
+    /* On a host's underlay bridge, in an IP fabric. */
+    TABLE_KNOWN_HOSTS = 202,
+    TABLE_RELAY = 203,
 };
 
 /* The operator's bridges, in pipeline-fabric.c. */
@@ -94,7 +101,28 @@ void pipeline_headers(struct flow_owner *owner, struct bridge *bridge,
                       uint32_t outer_address, const struct copies *copies,
                       uint16_t idle_timeout);
 
+/* An IP fabric, in pipeline-relay.c. */
+
+/* Has the underlay bridge of the host in 'seat' serve as a relay. */
+void pipeline_relay(struct flow_owner *owner, struct bridge *bridge,
+                    const struct racks *, const struct seat *seat);
+
+/* Like pipeline_headers(), for the host in 'seat'. */
+void pipeline_relay_headers(struct flow_owner *owner, struct bridge *bridge,
+                            const struct fabric *, const struct plan *,
+                            const struct seat *seat, uint32_t outer_address,
+                            uint16_t idle_timeout);
+
 /* For those files. */
+
+/* Appends an elmo_push to 's', up to its optional arguments. */
+void pipeline_start_push(struct ds *s, const struct plan *,
+                         const struct device *host, uint32_t outer_address);
+
+/* Wants the flow by which a host sends, with 'actions'. */
+void pipeline_want_sender(struct flow_owner *owner, struct bridge *bridge,
+                          const struct plan *, const char *actions,
+                          uint16_t idle_timeout);
 
 /* In the operator's table 0. */
 #define PRIORITY_SHARED 60000
@@ -109,7 +137,7 @@ void pipeline_want(struct flow_owner *owner, struct bridge *bridge,
     OVS_PRINTF_FORMAT(4, 5);
 
 static inline struct flow_spec
-flow_at(enum table table, uint16_t priority, const struct match *match)
+flow_at(enum table_id table, uint16_t priority, const struct match *match)
 {
     return (struct flow_spec){
         .table_id = table,

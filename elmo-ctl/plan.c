@@ -8,6 +8,7 @@
 #include "fabric.h"
 #include "flow.h"
 #include "packets.h"
+#include "racks.h"
 #include "util.h"
 
 char *
@@ -171,15 +172,21 @@ build_tree(struct plan *plan, const struct fabric *fabric)
     sort_members(&plan->receivers, true);
 
     const struct members *receivers = &plan->receivers;
+    const struct racks *racks = fabric->racks;
     struct elmo_place *places = xmalloc(receivers->n * sizeof *places);
     size_t n = 0;
 
     for (size_t i = 0; i < receivers->n; i++) {
-        if (receivers->at[i].host->n_links) {
-            places[n++] = receivers->at[i].host->place;
+        const struct device *host = receivers->at[i].host;
+
+        if (racks ? host->seat != NULL : host->n_links) {
+            places[n++] = racks ? host->seat->place : host->place;
         }
     }
-    elmo_tree_build(plan->tree, &fabric->topology, places, n);
+    elmo_tree_build(plan->tree, &fabric->topology, places, racks ? 0 : n);
+    elmo_tree_build(plan->relay_tree,
+                    racks ? &racks->topology : &fabric->topology, places,
+                    racks ? n : 0);
     free(places);
 }
 
@@ -240,7 +247,10 @@ plan_load_tenant(struct plan *plan, const struct fabric *fabric,
 void
 plan_init(struct plan *plan)
 {
-    *plan = (struct plan){.tree = elmo_tree_create()};
+    *plan = (struct plan){
+        .tree = elmo_tree_create(),
+        .relay_tree = elmo_tree_create(),
+    };
 }
 
 void
@@ -249,4 +259,5 @@ plan_destroy(struct plan *plan)
     free(plan->senders.at);
     free(plan->receivers.at);
     elmo_tree_destroy(plan->tree);
+    elmo_tree_destroy(plan->relay_tree);
 }

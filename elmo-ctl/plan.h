@@ -52,7 +52,11 @@ struct plan {
     struct in6_addr address; /* IPv4 is mapped.  All zeros for a tenant. */
     struct members senders;  /* Only those on managed hosts. */
     struct members receivers;
-    struct elmo_tree *tree; /* Built, and ready for elmo_encode(). */
+
+    /* Over the switches, ready for elmo_encode(), and over the racks of an IP
+     * fabric.  The one that is not in use is empty. */
+    struct elmo_tree *tree;
+    struct elmo_tree *relay_tree;
 };
 
 void plan_init(struct plan *);

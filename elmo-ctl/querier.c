@@ -29,6 +29,8 @@ COVERAGE_DEFINE(query_sent);
 #define EAGER_RESPONSE_MS 1000
 #define EAGER_INTERVAL_MS 5000
 
+#define BUNCHES_PER_INTERVAL 125
+
 /* The clock stops this long after a timer that has not run.  So the last query
  * after a leave always has time to be answered. */
 #define LATENESS_MS LEAVE_QUERY_MS
@@ -484,7 +486,10 @@ ask_for_all(struct querier *q, struct station *station, long long now)
         send_query(q, station, false, NULL, response);
         send_query(q, station, true, NULL, response);
     }
-    station->next_query = now + interval;
+
+    /* Each pass looks at every connection, so queries go out in bunches. */
+    station->next_query =
+        ROUND_DOWN(now + interval, interval_ms(q) / BUNCHES_PER_INTERVAL);
 }
 
 static void

@@ -11,6 +11,7 @@
 #include "openvswitch/vlog.h"
 #include "peers.h"
 #include "pipeline.h"
+#include "racks.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(tenants);
@@ -122,7 +123,9 @@ state_s_rules(struct tenants *t, struct record *r)
 static void
 note_host(struct record *r, const struct device *host)
 {
-    if (host->n_links) {
+    if (host->seat) {
+        elmo_ports_add(&r->leaves, host->seat->place.leaf % ELMO_MAX_PORTS);
+    } else if (host->n_links) {
         const struct device *leaf = host->links[0].remote;
 
         elmo_ports_add(&r->leaves, leaf->id % ELMO_MAX_PORTS);
@@ -172,12 +175,17 @@ state_senders(struct tenants *t, struct record *r)
 
         n = members_on_host(&plan->senders, i);
         note_host(r, host);
-        routes_make_copies(fabric, plan, host, &t->copies);
 
         /* With no copy, the flow keeps the traffic off the flood tree. */
-        pipeline_headers(&r->headers, host->peer->bridge, plan, host, address,
-                         &t->copies,
-                         idle_timeout(&fabric->settings, senders, n));
+        uint16_t timeout = idle_timeout(&fabric->settings, senders, n);
+        if (host->seat) {
+            pipeline_relay_headers(&r->headers, host->peer->bridge, fabric,
+                                   plan, host->seat, address, timeout);
+        } else {
+            routes_make_copies(fabric, plan, host, &t->copies);
+            pipeline_headers(&r->headers, host->peer->bridge, plan, host,
+                             address, &t->copies, timeout);
+        }
     }
 }
 

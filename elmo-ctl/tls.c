@@ -65,3 +65,10 @@ tls_strerror(const char *target, int error)
                ? "the handshake failed; check both sides' certificates"
                : ovs_retval_to_string(error);
 }
+
+const char *
+tls_openflow_strerror(const char *target, int error)
+{
+    return error == EPROTO && !uses_tls(target) ? "OpenFlow 1.3 is not enabled"
+                                                : tls_strerror(target, error);
+}

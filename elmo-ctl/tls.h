@@ -33,5 +33,6 @@ bool tls_is_missing(const char *target);
 
 /* Returns the text for 'error' on a connection to 'target'. */
 const char *tls_strerror(const char *target, int error);
+const char *tls_openflow_strerror(const char *target, int error);
 
 #endif /* tls.h */

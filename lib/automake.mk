@@ -16,6 +16,9 @@ lib_libelmo_a_SOURCES = \
 	lib/elmo/header.h \
 	lib/elmo/outer.h \
 	lib/elmo/ports.h \
+	lib/elmo/relay-walk.c \
+	lib/elmo/relay.c \
+	lib/elmo/relay.h \
 	lib/elmo/settings.c \
 	lib/elmo/settings.h \
 	lib/elmo/topology.c \

@@ -1,5 +1,5 @@
 TESTSUITE_AT = $(wildcard $(srcdir)/tests/*.at)
-EXTRA_DIST += $(TESTSUITE_AT) \
+EXTRA_DIST += $(TESTSUITE_AT) tests/leak-check.c \
 	$(wildcard $(srcdir)/tests/*.sh $(srcdir)/tests/*.py)
 CLEANFILES += tests/package.m4 tests/testsuite
 
@@ -20,4 +20,6 @@ check-local: tests/atconfig tests/testsuite
 	tests/testsuite -C tests AUTOTEST_PATH=$(OUT)/bin:tests $(TESTSUITEFLAGS)
 
 include tests/unit/automake.mk
+include tests/operator/automake.mk
 include tests/datapath.mk
+include tests/fuzz/automake.mk

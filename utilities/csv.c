@@ -4,6 +4,7 @@
 
 #include "csv.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <sys/stat.h>
@@ -12,7 +13,6 @@
 #include "unicode.h"
 #include "util.h"
 
-#define MAX_SIZE ((size_t) CSV_MAX_MIB << 20)
 #define MAX_HEADER_LINE 100 /* How far down the header may be. */
 #define MAX_FIELDS 16384    /* As many as a spreadsheet has. */
 #define NOWHERE SIZE_MAX
@@ -20,24 +20,25 @@
 /* From a file to text. */
 
 static char *
-read_file(const char *file_name, struct ds *bytes)
+read_file(const char *file_name, unsigned int max_mib, struct ds *bytes)
 {
+    size_t max_size = (size_t) max_mib << 20;
     FILE *file = fopen(file_name, "rb");
     if (!file) {
         return xstrdup(ovs_strerror(errno));
     }
 
     struct stat s;
-    bool too_large = !fstat(fileno(file), &s) && s.st_size > (off_t) MAX_SIZE;
+    bool too_large = !fstat(fileno(file), &s) && s.st_size > (off_t) max_size;
     char block[65536];
     size_t n;
 
     while (!too_large && (n = fread(block, 1, sizeof block, file)) > 0) {
-        too_large = bytes->length + n > MAX_SIZE;
+        too_large = bytes->length + n > max_size;
         ds_put_buffer(bytes, block, too_large ? 0 : n);
     }
 
-    char *error = too_large      ? xasprintf("larger than %d MiB", CSV_MAX_MIB)
+    char *error = too_large      ? xasprintf("larger than %u MiB", max_mib)
                   : ferror(file) ? xstrdup(ovs_strerror(errno))
                                  : NULL;
     fclose(file);
@@ -129,9 +130,10 @@ last_line(const char *text)
 /* Reads 'file_name' into 'text', as a C string.  Bytes that are not UTF-8 are
  * left to each field, because edited files mix charsets. */
 static char *
-read_text(const char *file_name, struct ds *text, size_t *line)
+read_text(const char *file_name, unsigned int max_mib, struct ds *text,
+          size_t *line)
 {
-    char *error = read_file(file_name, text);
+    char *error = read_file(file_name, max_mib, text);
     if (error) {
         return error;
     }
@@ -305,20 +307,32 @@ row_width(const struct parser *p)
 /* From fields to the wanted columns. */
 
 struct columns {
-    const char *const *names;
-    size_t n;
-    size_t *fields; /* Where each one is in a row. */
+    const struct csv_layout *layouts; /* To choose from. */
+    size_t n_layouts;
+
+    const struct csv_layout *layout; /* The one that the header fits. */
+    size_t *fields; /* Where each of its columns is in a row, or NOWHERE. */
     size_t width;   /* The header's number of fields. */
 };
+
+static size_t
+n_required(const struct csv_layout *layout)
+{
+    return layout->n_columns - layout->n_optional;
+}
+
+static int
+fold(unsigned char c)
+{
+    return c == ' ' || c == '-' ? '_' : tolower(c);
+}
 
 /* Returns true if 'heading' is 'name', as "Device A" is "device_a". */
 static bool
 is_name(const char *heading, const char *name)
 {
     for (; *name; heading++, name++) {
-        char c = *heading == ' ' || *heading == '-' ? '_' : *heading;
-
-        if (strncasecmp(&c, name, 1)) {
+        if (fold(*heading) != fold(*name)) {
             return false;
         }
     }
@@ -344,38 +358,46 @@ struct best_header {
     const char *missing; /* A column that it lacks. */
 };
 
-/* Reads 'line', which is at 'start', as a header with each separator in turn.
- * Returns true, with 'p' just past it, if it has all the columns. */
+/* Returns true if the last row, on 'line', is a header for 'layout'. */
 static bool
-try_header(struct parser *p, const char *start, size_t line, struct columns *c,
-           struct best_header *best)
+fits(const struct parser *p, size_t line, const struct csv_layout *layout,
+     struct best_header *best)
+{
+    struct best_header this = {.line = line};
+
+    for (size_t i = n_required(layout); i-- > 0;) {
+        if (find_name(p, layout->columns[i], 0) == NOWHERE) {
+            this.missing = layout->columns[i];
+        } else {
+            this.n_found++;
+        }
+    }
+    if (!this.missing || this.n_found > best->n_found) {
+        *best = this;
+    }
+    return !this.missing;
+}
+
+/* Reads 'line', which is at 'start', as a header with each separator in turn.
+ * Returns the layout that it fits, with 'p' just past it, or null. */
+static const struct csv_layout *
+try_header(struct parser *p, const char *start, size_t line,
+           const struct columns *c, struct best_header *best)
 {
     for (const char *separator = ",;\t|"; *separator; separator++) {
-        struct best_header this = {.line = line};
-
         p->next = start;
         p->line = line;
         p->separator = *separator;
         if (read_row(p)) {
             continue;
         }
-        for (size_t i = c->n; i-- > 0;) {
-            c->fields[i] = find_name(p, c->names[i], 0);
-            if (c->fields[i] == NOWHERE) {
-                this.missing = c->names[i];
-            } else {
-                this.n_found++;
+        for (size_t i = 0; i < c->n_layouts; i++) {
+            if (fits(p, line, &c->layouts[i], best)) {
+                return &c->layouts[i];
             }
         }
-        if (this.n_found > best->n_found) {
-            *best = this;
-        }
-        if (!this.missing) {
-            c->width = p->n_fields;
-            return true;
-        }
     }
-    return false;
+    return NULL;
 }
 
 static char *
@@ -390,8 +412,12 @@ no_header_error(const struct columns *c, const struct best_header *best)
         ds_put_cstr(&error, "there is no header");
     }
     ds_put_cstr(&error, "; a line above the data must name the columns ");
-    for (size_t i = 0; i < c->n; i++) {
-        ds_put_format(&error, "%s%s", i ? "," : "", c->names[i]);
+    for (size_t i = 0; i < c->n_layouts; i++) {
+        ds_put_cstr(&error, i ? " or " : "");
+        for (size_t j = 0; j < n_required(&c->layouts[i]); j++) {
+            ds_put_format(&error, "%s%s", j ? "," : "",
+                          c->layouts[i].columns[j]);
+        }
     }
     return ds_steal_cstr(&error);
 }
@@ -401,21 +427,26 @@ read_header(struct parser *p, const char *text, struct columns *c,
             size_t *line)
 {
     struct best_header best = {0};
-    bool found = false;
 
-    for (size_t i = 1; !found && *text && i <= MAX_HEADER_LINE; i++) {
-        found = try_header(p, text, i, c, &best);
+    for (size_t i = 1; !c->layout && *text && i <= MAX_HEADER_LINE; i++) {
+        c->layout = try_header(p, text, i, c, &best);
         text += strcspn(text, "\n");
         text += *text == '\n';
     }
     *line = best.line;
-    if (!found) {
+    if (!c->layout) {
         return no_header_error(c, &best);
     }
 
-    for (size_t i = 0; i < c->n; i++) {
-        if (find_name(p, c->names[i], c->fields[i] + 1) != NOWHERE) {
-            return xasprintf("two columns are named \"%s\"", c->names[i]);
+    c->width = p->n_fields;
+    c->fields = xcalloc(c->layout->n_columns, sizeof *c->fields);
+    for (size_t i = 0; i < c->layout->n_columns; i++) {
+        const char *name = c->layout->columns[i];
+
+        c->fields[i] = find_name(p, name, 0);
+        if (c->fields[i] != NOWHERE
+            && find_name(p, name, c->fields[i] + 1) != NOWHERE) {
+            return xasprintf("two columns are named \"%s\"", name);
         }
     }
     return NULL;
@@ -424,12 +455,20 @@ read_header(struct parser *p, const char *text, struct columns *c,
 static bool
 repeats_header(const struct parser *p, const struct columns *c)
 {
-    for (size_t i = 0; i < c->n; i++) {
-        if (!is_name(field_at(p, c->fields[i]), c->names[i])) {
+    for (size_t i = 0; i < n_required(c->layout); i++) {
+        if (!is_name(field_at(p, c->fields[i]), c->layout->columns[i])) {
             return false;
         }
     }
     return true;
+}
+
+bool
+csv_needs_apostrophe(const char *value)
+{
+    /* Counting what has apostrophes already lets the reader tell which. */
+    value += strspn(value, "'");
+    return *value && strchr("=+-@", *value);
 }
 
 static bool
@@ -453,25 +492,28 @@ get_values(const struct parser *p, const struct columns *c,
                          "needs quotes",
                          row_width(p), c->width);
     }
-    for (size_t i = 0; i < c->n; i++) {
-        values[i] = field_at(p, c->fields[i]);
-        if (!values[i][0]) {
-            return xasprintf("column \"%s\" has no value", c->names[i]);
+    for (size_t i = 0; i < c->layout->n_columns; i++) {
+        const char *name = c->layout->columns[i];
+        const char *value = field_at(p, c->fields[i]);
+
+        if (!value[0] && i < n_required(c->layout)) {
+            return xasprintf("column \"%s\" has no value", name);
         }
-        if (has_control_character(values[i])) {
+        if (has_control_character(value)) {
             return xasprintf("column \"%s\" holds a line break, a tab or "
                              "another control character",
-                             c->names[i]);
+                             name);
         }
+        value += value[0] == '\'' && csv_needs_apostrophe(value);
+        values[i] = c->fields[i] != NOWHERE ? value : NULL;
     }
     return NULL;
 }
 
 static char *
-read_rows(struct parser *p, const struct columns *c, csv_row_cb *cb, void *aux,
-          size_t *line)
+read_rows(struct parser *p, const struct columns *c, void *aux, size_t *line)
 {
-    const char **values = xcalloc(c->n, sizeof *values);
+    const char **values = xcalloc(c->layout->n_columns, sizeof *values);
     bool any = false;
     char *error = NULL;
 
@@ -481,7 +523,7 @@ read_rows(struct parser *p, const struct columns *c, csv_row_cb *cb, void *aux,
         if (!error && row_width(p) && !repeats_header(p, c)) {
             any = true;
             error = get_values(p, c, values);
-            error = error ? error : cb(values, *line, aux);
+            error = error ? error : c->layout->take_row(values, *line, aux);
         }
     }
     free(values);
@@ -493,24 +535,22 @@ read_rows(struct parser *p, const struct columns *c, csv_row_cb *cb, void *aux,
 }
 
 char *
-csv_read(const char *file_name, const char *const columns[], size_t n_columns,
-         csv_row_cb *cb, void *aux)
+csv_read(const char *file_name, unsigned int max_mib,
+         const struct csv_layout layouts[], size_t n_layouts, void *aux)
 {
-    struct columns c = {
-        .names = columns,
-        .n = n_columns,
-        .fields = xcalloc(n_columns, sizeof *c.fields),
-    };
+    struct columns c = {.layouts = layouts, .n_layouts = n_layouts};
     struct ds text = DS_EMPTY_INITIALIZER;
     struct parser p = {.next = ""};
     size_t line = 0;
 
-    char *cause = read_text(file_name, &text, &line);
+    char *cause = read_text(file_name, max_mib, &text, &line);
     if (!cause && !text.length) {
         cause = xstrdup("the file is empty");
     }
     cause = cause ? cause : read_header(&p, ds_cstr(&text), &c, &line);
-    cause = cause ? cause : read_rows(&p, &c, cb, aux, &line);
+    if (!cause && c.layout) {
+        cause = read_rows(&p, &c, aux, &line);
+    }
 
     char *error = !cause ? NULL
                   : line ? xasprintf("%s, line %" PRIuSIZE ": %s", file_name,

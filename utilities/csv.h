@@ -7,26 +7,39 @@
  *
  * The file may be UTF-8, UTF-16 or Windows-1252, with any kind of line end,
  * and with commas, semicolons, tabs or bars between its fields.  The header is
- * the first line that names all the wanted columns, in any order and letter
+ * the first line that names all the required columns, in any order and letter
  * case.  Lines above it, other columns, blank rows, repeats of the header and
  * spaces around values are passed over.
  *
  * Thread-safety: no shared state. */
 
+#include <stdbool.h>
 #include <stddef.h>
 
-#define CSV_MAX_MIB 1024 /* The size of the largest file. */
-
-/* Takes the row that starts on 'line'.  'values' has a value for each wanted
- * column, in UTF-8, never empty and without control characters, valid until
- * the call returns.  Returns null, or a malloc()'d message to stop with. */
+/* Takes the row that starts on 'line'.  'values' has a value for each column
+ * of the layout, in UTF-8, without control characters, valid until the call
+ * returns.  Only an optional column's can be empty, and it is null if the file
+ * lacks that column.  Returns null, or a malloc()'d message to stop with. */
 typedef char *csv_row_cb(const char *const values[], size_t line, void *aux);
 
-/* Calls 'cb' for each row of 'file_name', which must have at least one, with
- * the values of the 'n_columns' named 'columns'.  Returns null, or a message
- * that the caller must free and that starts with the file's name and, if one
- * is at fault, the line. */
-char *csv_read(const char *file_name, const char *const columns[],
-               size_t n_columns, csv_row_cb *cb, void *aux);
+/* A kind of table. */
+struct csv_layout {
+    const char *const *columns;
+    size_t n_columns;
+    size_t n_optional; /* That many of the last columns may be left out. */
+    csv_row_cb *take_row;
+};
+
+/* Reads 'file_name' by the first of the 'n_layouts' 'layouts' that its header
+ * fits.  The file must have a row, and no more than 'max_mib' MiB.  Returns
+ * null, or a message that the caller must free and that starts with the file's
+ * name and, if one is at fault, the line. */
+char *csv_read(const char *file_name, unsigned int max_mib,
+               const struct csv_layout layouts[], size_t n_layouts, void *aux);
+
+/* Returns true if 'value' must be written after an apostrophe, because a
+ * spreadsheet would take it for a formula.  csv_read() takes that apostrophe
+ * off again. */
+bool csv_needs_apostrophe(const char *value);
 
 #endif /* csv.h */

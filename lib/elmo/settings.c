@@ -5,6 +5,7 @@
 #include "elmo/settings.h"
 
 #include "elmo/encode.h"
+#include "elmo/relay.h"
 #include "openvswitch/dynamic-string.h"
 #include "packets.h"
 #include "util.h"
@@ -83,8 +84,8 @@ static const struct key keys[] = {
      NUMBER(rule_switches, 1, ELMO_MAX_RULE_IDS)},
     {{"s-rule-capacity", "10000", "most s-rules on a switch (Fmax)"},
      NUMBER(s_rule_capacity, 0, INT32_MAX)},
-    {{"fabric", "elmo", "the kind of switches between the hosts"},
-     CHOICE(fabric, "elmo")},
+    {{"fabric", "elmo", "between the hosts: elmo switches or ip routers"},
+     CHOICE(fabric, "elmo", "ip")},
     {{"underlay-mtu", "9000", "the MTU of the fabric's links"},
      NUMBER(underlay_mtu, 68, UINT16_MAX)},
     {{"guest-mtu", "1500", "the MTU of the guests' interfaces"},
@@ -172,7 +173,10 @@ elmo_settings_check(const struct elmo_settings *s,
                     const struct elmo_topology *topology)
 {
     const struct elmo_range *a = &s->tenant_range, *b = &s->group_range;
-    size_t least = elmo_least_budget(s->encoding, topology);
+    bool relays = s->fabric == ELMO_FABRIC_IP;
+    enum elmo_encoding encoding = elmo_settings_encoding(s);
+    size_t least = relays ? ELMO_LEAST_RELAY_BUDGET
+                          : elmo_least_budget(encoding, topology);
 
     if (!((a->prefix ^ b->prefix) & a->mask & b->mask)) {
         return xstrdup("tenant-range and group-range overlap");
@@ -180,18 +184,18 @@ elmo_settings_check(const struct elmo_settings *s,
     if (s->header_budget < least) {
         return xasprintf("header-budget is %u, but the %s encoding needs at "
                          "least %" PRIuSIZE " bytes on this fabric",
-                         s->header_budget, elmo_encoding_name(s->encoding),
+                         s->header_budget, elmo_encoding_name(encoding),
                          least);
     }
 
-    least = elmo_least_room(s->encoding, topology);
+    least = relays ? least : elmo_least_room(encoding, topology);
     if (s->underlay_mtu < s->guest_mtu + ELMO_OUTER_SIZE + least) {
         return xasprintf("underlay-mtu is %u, but it must be at least "
                          "%" PRIuSIZE " to carry guest-mtu %u under VXLAN and "
                          "the smallest %s header",
                          s->underlay_mtu,
                          s->guest_mtu + ELMO_OUTER_SIZE + least, s->guest_mtu,
-                         elmo_encoding_name(s->encoding));
+                         elmo_encoding_name(encoding));
     }
     return NULL;
 }

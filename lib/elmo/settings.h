@@ -17,6 +17,11 @@ enum elmo_overflow {
     ELMO_OVERFLOW_SPLIT,
 };
 
+enum elmo_fabric {
+    ELMO_FABRIC_ELMO,
+    ELMO_FABRIC_IP, /* Ordinary routers, with hosts as relays. */
+};
+
 struct elmo_settings {
     unsigned int encoding; /* An "enum elmo_encoding". */
     unsigned int header_budget;
@@ -26,7 +31,7 @@ struct elmo_settings {
     unsigned int spine_rules;     /* Hmax. */
     unsigned int rule_switches;   /* Kmax. */
     unsigned int s_rule_capacity; /* Fmax. */
-    unsigned int fabric;          /* Always 0, for "elmo". */
+    unsigned int fabric;          /* An "enum elmo_fabric". */
     unsigned int underlay_mtu;
     unsigned int guest_mtu;
     struct elmo_range tenant_range; /* For groups without s-rules. */
@@ -65,6 +70,13 @@ char *elmo_settings_set(struct elmo_settings *, const char *key,
 struct elmo_topology;
 char *elmo_settings_check(const struct elmo_settings *,
                           const struct elmo_topology *topology);
+
+/* Relays know only the nested encoding. */
+static inline enum elmo_encoding
+elmo_settings_encoding(const struct elmo_settings *s)
+{
+    return s->fabric == ELMO_FABRIC_IP ? ELMO_NESTED : s->encoding;
+}
 
 /* Returns the bytes that a header may take: header-budget, or less if that is
  * all that the underlay's MTU leaves beside a guest's full packet. */

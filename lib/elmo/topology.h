@@ -25,6 +25,12 @@ struct elmo_place {
     uint16_t port; /* The leaf's down bit. */
 };
 
+static inline bool
+elmo_places_equal(struct elmo_place a, struct elmo_place b)
+{
+    return a.leaf == b.leaf && a.port == b.port;
+}
+
 /* Where a leaf is plugged in. */
 struct elmo_position {
     uint8_t pod;

@@ -1,9 +1,12 @@
 if HAVE_CHECK
 noinst_PROGRAMS += tests/test-libelmo
 tests_test_libelmo_SOURCES = \
+	tests/unit/clusters.c \
 	tests/unit/codec.c \
 	tests/unit/draw.c \
 	tests/unit/draw.h \
+	tests/unit/envelope.c \
+	tests/unit/envelope.h \
 	tests/unit/examples.c \
 	tests/unit/forward.c \
 	tests/unit/frame.c \
@@ -13,6 +16,7 @@ tests_test_libelmo_SOURCES = \
 	tests/unit/mutation.c \
 	tests/unit/ports.c \
 	tests/unit/property.c \
+	tests/unit/relay.c \
 	tests/unit/routes.c \
 	tests/unit/settings.c \
 	tests/unit/twins.c \

@@ -7,20 +7,7 @@
 #include "csum.h"
 #include "dp-packet.h"
 #include "elmo-ctl/igmp.h"
-#include "packets.h"
-#include "unit.h"
-
-/* Headers with a router alert, and with lengths and checksums left out. */
-#define IPV4                                                                  \
-    "01005e000016 505400000001 0800 46c00000 00000000 01020000 0a000001 "     \
-    "e0000016 94040000 "
-#define IPV6                                                                  \
-    "333300000016 505400000001 86dd 60000000 00000001 "                       \
-    "fe800000000000000000000000000001 ff020000000000000000000000000016 "      \
-    "3a000502 00000100 "
-
-#define L3 ETH_HEADER_LEN
-#define L4(IS_IPV6) (L3 + ((IS_IPV6) ? 48u : 24u))
+#include "envelope.h"
 
 #define G6 " ff3e0000000000000000000000000001 "
 #define S6(N) " fd00000000000000000000000000000" #N " "
@@ -30,34 +17,6 @@ static bool
 is_ipv6(struct bytes frame)
 {
     return frame.data[12] == 0x86;
-}
-
-static void
-put_be16(uint8_t *at, ovs_be16 value)
-{
-    memcpy(at, &value, sizeof value);
-}
-
-/* Fills in the lengths and checksums of 'frame', which has its IP header. */
-static void
-seal(struct bytes frame, bool ipv6)
-{
-    uint8_t *ip = frame.data + L3, *message = frame.data + L4(ipv6);
-    size_t size = frame.size - L4(ipv6);
-    uint32_t sum = 0;
-
-    if (ipv6) {
-        put_be16(ip + 4, htons(8 + size));
-        sum = csum_continue(0, ip + 8, 32) + htons(size) + htons(58);
-    } else {
-        put_be16(ip + 2, htons(24 + size));
-        put_be16(ip + 10, 0);
-        put_be16(ip + 10, csum(ip, 24));
-    }
-    if (size >= 4) {
-        put_be16(message + 2, 0);
-        put_be16(message + 2, csum_finish(csum_continue(sum, message, size)));
-    }
 }
 
 static struct bytes

@@ -15,11 +15,12 @@ static const struct {
     const char *name;
     void (*add_tests)(TCase *);
 } suites[] = {
-    {"codec", add_codec_tests},       {"examples", add_examples_tests},
-    {"forward", add_forward_tests},   {"frame", add_frame_tests},
-    {"igmp", add_igmp_tests},         {"listener", add_listener_tests},
-    {"mutation", add_mutation_tests}, {"ports", add_ports_tests},
-    {"property", add_property_tests}, {"routes", add_routes_tests},
+    {"clusters", add_clusters_tests}, {"codec", add_codec_tests},
+    {"examples", add_examples_tests}, {"forward", add_forward_tests},
+    {"frame", add_frame_tests},       {"igmp", add_igmp_tests},
+    {"listener", add_listener_tests}, {"mutation", add_mutation_tests},
+    {"ports", add_ports_tests},       {"property", add_property_tests},
+    {"relay", add_relay_tests},       {"routes", add_routes_tests},
     {"settings", add_settings_tests}, {"twins", add_twins_tests},
 };
 

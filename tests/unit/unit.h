@@ -21,6 +21,7 @@
     ((CONDITION) ? (void) 0 : (void) ck_abort_msg(__VA_ARGS__))
 
 /* Each suite's file has one of these, which adds its tests. */
+void add_clusters_tests(TCase *);
 void add_codec_tests(TCase *);
 void add_examples_tests(TCase *);
 void add_forward_tests(TCase *);
@@ -30,6 +31,7 @@ void add_listener_tests(TCase *);
 void add_mutation_tests(TCase *);
 void add_ports_tests(TCase *);
 void add_property_tests(TCase *);
+void add_relay_tests(TCase *);
 void add_routes_tests(TCase *);
 void add_settings_tests(TCase *);
 void add_twins_tests(TCase *);

@@ -28,13 +28,12 @@ parse_end(const struct ctl_context *ctx, int first, enum need need)
     return end;
 }
 
-/* Returns how far 'end' is from the hosts. */
-static int
-tier(const struct end *end)
+int
+switch_tier(const struct elmorec_switch *sw)
 {
     enum elmo_role role;
 
-    return end->sw && elmo_role_from_name(end->sw->role, &role) ? role + 1 : 0;
+    return sw && elmo_role_from_name(sw->role, &role) ? role + 1 : 0;
 }
 
 static bool
@@ -99,13 +98,30 @@ choose_bit(const struct ctl_context *ctx, const struct end *upper,
     return elmo_ports_next(&unused, 0);
 }
 
+void
+insert_cable(const struct ctl_context *ctx, const struct elmorec_switch *upper,
+             const char *upper_port, const struct elmorec_switch *lower_switch,
+             const struct elmorec_host *lower_host, const char *lower_port,
+             int64_t bit)
+{
+    const struct elmorec_cable *cable = elmorec_cable_insert(ctx->txn);
+
+    elmorec_cable_set_upper(cable, upper);
+    elmorec_cable_set_upper_port(cable, upper_port);
+    elmorec_cable_set_lower_switch(cable, lower_switch);
+    elmorec_cable_set_lower_host(cable, lower_host);
+    elmorec_cable_set_lower_port(cable, lower_port);
+    elmorec_cable_set_down_bit(cable, &bit, lower_host != NULL);
+    elmorec_cable_set_up_bit(cable, &bit, lower_switch != NULL);
+}
+
 static void
 cable_add(struct ctl_context *ctx)
 {
     static const char *const keys[] = {"bit", NULL};
     struct end a = parse_end(ctx, 1, REQUIRED),
                b = parse_end(ctx, 3, REQUIRED);
-    const struct end *upper = tier(&a) >= tier(&b) ? &a : &b;
+    const struct end *upper = switch_tier(a.sw) >= switch_tier(b.sw) ? &a : &b;
     const struct end *lower = upper == &a ? &b : &a;
     const char *values[ARRAY_SIZE(keys)];
 
@@ -134,18 +150,8 @@ cable_add(struct ctl_context *ctx)
                   is_upper(cable, upper) ? cable_lower_name(cable)
                                          : cable->upper->name);
     }
-    if (bit < 0) {
-        bit = choose_bit(ctx, upper, lower);
-    }
-
-    cable = elmorec_cable_insert(ctx->txn);
-    elmorec_cable_set_upper(cable, upper->sw);
-    elmorec_cable_set_upper_port(cable, upper->port);
-    elmorec_cable_set_lower_switch(cable, lower->sw);
-    elmorec_cable_set_lower_host(cable, lower->host);
-    elmorec_cable_set_lower_port(cable, lower->port);
-    elmorec_cable_set_down_bit(cable, &bit, lower->host != NULL);
-    elmorec_cable_set_up_bit(cable, &bit, lower->sw != NULL);
+    insert_cable(ctx, upper->sw, upper->port, lower->sw, lower->host,
+                 lower->port, bit < 0 ? choose_bit(ctx, upper, lower) : bit);
 }
 
 static void

@@ -61,6 +61,18 @@ need_group(struct ctl_context *ctx)
     free(error);
 }
 
+void
+need_trees(struct ctl_context *ctx)
+{
+    struct cli *cli = cli_cast(ctx);
+
+    need_group(ctx);
+    if (!cli->tenant_ports) {
+        cli->tenant_ports =
+            ovsdb_idl_index_create1(ctx->idl, &elmorec_port_col_tenant);
+    }
+}
+
 /* Arguments. */
 
 bool
@@ -226,6 +238,18 @@ find_port(struct ctl_context *ctx, const char *name, enum need need)
                        "port", name, need);
 }
 
+const struct elmorec_port *
+find_tenant_port(struct ctl_context *ctx, const struct elmorec_tenant *tenant,
+                 const char *name)
+{
+    const struct elmorec_port *port = find_port(ctx, name, REQUIRED);
+
+    if (port->tenant != tenant) {
+        ctl_fatal("port %s is not in tenant %s", port->name, tenant->name);
+    }
+    return port;
+}
+
 const struct elmorec_group *
 find_group(struct ctl_context *ctx, const struct elmorec_tenant *tenant,
            const char *address, enum need need)
@@ -269,6 +293,13 @@ sorted_rows(const struct ctl_context *ctx,
     qsort_r(rows, n, sizeof *rows, compare_rows,
             CONST_CAST(struct ovsdb_idl_column *, column));
     return rows;
+}
+
+bool
+status_is_behind(const char *status)
+{
+    return strcmp(status, "ok") && strcmp(status, "unmanaged")
+           && strncmp(status, STATUS_FULL, strlen(STATUS_FULL));
 }
 
 /* Output. */

@@ -17,16 +17,28 @@
 #include "table.h"
 
 struct device;
+struct elmo_node;
+struct fabric;
+struct plan;
+struct seat;
 struct svec;
 
 struct cli {
     struct ctl_context base;
     const struct elmorec_global *global;     /* May be null for a reader. */
     struct ovsdb_idl_index *ports;           /* By name. */
+    struct ovsdb_idl_index *tenant_ports;    /* By tenant. */
     struct ovsdb_idl_index *groups;          /* By tenant and address. */
     struct ovsdb_idl_condition named_groups; /* Those of need_group(). */
     const struct table_style *style;
     bool styled; /* The user chose a format. */
+    bool draws;  /* That format is "dot". */
+
+    const char *remote;
+    bool failed; /* The output is to be followed by an exit status of 1. */
+
+    /* The rows that fabric-load made changes for, by "host NAME" and so on. */
+    struct shash origins;
 };
 
 static inline struct cli *
@@ -37,9 +49,15 @@ cli_cast(struct ctl_context *ctx)
 
 extern const struct ctl_command_syntax device_commands[];
 extern const struct ctl_command_syntax cable_commands[];
+extern const struct ctl_command_syntax load_commands[];
 extern const struct ctl_command_syntax tenant_commands[];
 extern const struct ctl_command_syntax group_commands[];
+extern const struct ctl_command_syntax trace_commands[];
+extern const struct ctl_command_syntax relay_commands[];
 extern const struct ctl_command_syntax show_commands[];
+extern const struct ctl_command_syntax check_commands[];
+extern const struct ctl_command_syntax stats_commands[];
+extern const struct ctl_command_syntax metrics_commands[];
 extern const struct ctl_command_syntax config_commands[];
 extern const struct ctl_command_syntax decode_commands[];
 
@@ -51,6 +69,9 @@ void need_members(struct ctl_context *);
 
 /* For a command whose second argument is the only group that it looks at. */
 void need_group(struct ctl_context *);
+
+/* The same, and what load_flood_plan() needs. */
+void need_trees(struct ctl_context *);
 
 /* Arguments. */
 
@@ -96,6 +117,9 @@ const struct elmorec_tenant *find_tenant(const struct ctl_context *,
                                          const char *name, enum need);
 const struct elmorec_port *find_port(struct ctl_context *, const char *name,
                                      enum need);
+const struct elmorec_port *find_tenant_port(struct ctl_context *,
+                                            const struct elmorec_tenant *,
+                                            const char *name);
 const struct elmorec_group *find_group(struct ctl_context *,
                                        const struct elmorec_tenant *,
                                        const char *address, enum need);
@@ -121,6 +145,19 @@ void put_list(struct ctl_context *, struct svec *); /* Sorts and empties it. */
 
 /* Parts of commands that others share. */
 
+/* Returns how far 'sw' is from the hosts.  A null stands for a host. */
+int switch_tier(const struct elmorec_switch *sw);
+
+/* Adds a cable.  One of 'lower_switch' and 'lower_host' is null. */
+void insert_cable(const struct ctl_context *,
+                  const struct elmorec_switch *upper, const char *upper_port,
+                  const struct elmorec_switch *lower_switch,
+                  const struct elmorec_host *lower_host,
+                  const char *lower_port, int64_t bit);
+
+/* Fails, naming the line, if the fabric's 'problem' comes from a file. */
+void blame_loaded_row(const struct cli *, const char *problem);
+
 /* Deletes the cables of the switch or host 'device'. */
 void delete_cables(const struct ctl_context *, const void *device);
 
@@ -140,6 +177,40 @@ struct elmorec_port **toggle_port(struct elmorec_port *const ports[],
 
 /* Adds the names of the hosts that 'port' is on to 'names'. */
 void list_hosts(const struct elmorec_port *port, struct svec *names);
+
+/* Returns true if 'port' is a static or a learned sender of 'group'. */
+bool port_sends(const struct elmorec_group *group,
+                const struct elmorec_port *port);
+
+/* Returns the filter by which 'port' receives 'group', or null if it does not.
+ * A null 'group' is one without members, which routers still receive. */
+const char *port_filter(const struct elmorec_group *group,
+                        const struct elmorec_port *port);
+
+/* Returns "sender", "receiver" or "both", and then any source filter, for a
+ * member that has at least one of those roles.  The caller must free it. */
+char *member_role(bool sender, const char *filter);
+
+/* These load a plan, and encode its tree as elmo-ctl did. */
+void load_group_plan(struct plan *, const struct fabric *,
+                     const struct elmorec_group *);
+void load_flood_plan(struct ctl_context *, struct plan *,
+                     const struct fabric *, const struct elmorec_tenant *);
+
+/* Returns how 'node' learns its ports, such as "p-rule" or "flood". */
+const char *node_rule_name(const struct elmo_node *node);
+
+/* Prints the tree of 'group', which is in 'plan', for Graphviz. */
+void draw_group(struct ctl_context *, const struct fabric *,
+                const struct elmorec_group *group, const struct plan *plan);
+
+/* For an IP fabric: a host's part in "show", and a tree in "group-show". */
+void describe_seat(const struct seat *, struct ds *);
+void show_relay_tree(struct ctl_context *, const struct fabric *,
+                     const struct plan *);
+
+/* Returns true if a device with 'status' may lack some of its flows. */
+bool status_is_behind(const char *status);
 
 /* Returns what elmo-ctl last said of 'device'. */
 const char *device_status(const struct ovsdb_idl *,

@@ -46,9 +46,10 @@ switch_add(struct ctl_context *ctx)
     enum {
         POD,
         ID,
-        LEGACY
+        LEGACY,
+        OVSDB
     };
-    static const char *const keys[] = {"pod", "id", "legacy", NULL};
+    static const char *const keys[] = {"pod", "id", "legacy", "ovsdb", NULL};
     const char *name = ctx->argv[1], *role_name = ctx->argv[2];
     const char *target = ctx->argv[3];
     const char *values[ARRAY_SIZE(keys)];
@@ -71,12 +72,13 @@ switch_add(struct ctl_context *ctx)
 
     const struct elmorec_switch *sw = find_switch(ctx, name, OPTIONAL);
     if (sw) {
-        accept_existing(ctx, "switch", name,
-                        !strcmp(sw->role, role_name)
-                            && !strcmp(sw->target, target)
-                            && sw->legacy == legacy
-                            && (sw->pod ? *sw->pod == pod : !values[POD])
-                            && (!values[ID] || (sw->id && *sw->id == id)));
+        accept_existing(
+            ctx, "switch", name,
+            !strcmp(sw->role, role_name) && !strcmp(sw->target, target)
+                && sw->legacy == legacy
+                && nullable_string_is_equal(sw->ovsdb, values[OVSDB])
+                && (sw->pod ? *sw->pod == pod : !values[POD])
+                && (!values[ID] || (sw->id && *sw->id == id)));
         return;
     }
 
@@ -85,6 +87,7 @@ switch_add(struct ctl_context *ctx)
     elmorec_switch_set_role(sw, role_name);
     elmorec_switch_set_target(sw, target);
     elmorec_switch_set_legacy(sw, legacy);
+    elmorec_switch_set_ovsdb(sw, values[OVSDB]);
     elmorec_switch_set_pod(sw, &pod, values[POD] || role != ELMO_CORE);
     elmorec_switch_set_id(sw, &id, values[ID] != NULL);
     if (role == ELMO_LEAF) {
@@ -131,21 +134,34 @@ host_add(struct ctl_context *ctx)
         OVSDB,
         BRIDGE,
         OPENFLOW,
-        UNDERLAY
+        UNDERLAY,
+        RACK,
+        POD,
+        RELAY
     };
-    static const char *const keys[] = {"ovsdb", "bridge", "openflow",
-                                       "underlay-openflow", NULL};
+    static const char *const keys[] = {
+        "ovsdb", "bridge", "openflow", "underlay-openflow",
+        "rack",  "pod",    "relay",    NULL};
     const char *name = ctx->argv[1], *address = ctx->argv[2];
     const char *values[ARRAY_SIZE(keys)];
 
     check_name("host", name);
     parse_pairs(ctx, 3, keys, values);
+    for (int i = RACK; i <= POD; i++) {
+        if (values[i]) {
+            check_name(keys[i], values[i]);
+        }
+    }
 
+    bool relay = !values[RELAY] || parse_boolean("relay", values[RELAY]);
     const struct elmorec_host *host = find_host(ctx, name, OPTIONAL);
     if (host) {
         accept_existing(
             ctx, "host", name,
             !strcmp(host->address, address)
+                && (!host->relay || *host->relay) == relay
+                && nullable_string_is_equal(host->rack, values[RACK])
+                && nullable_string_is_equal(host->pod, values[POD])
                 && nullable_string_is_equal(host->ovsdb, values[OVSDB])
                 && nullable_string_is_equal(host->bridge, values[BRIDGE])
                 && nullable_string_is_equal(host->openflow, values[OPENFLOW])
@@ -161,6 +177,9 @@ host_add(struct ctl_context *ctx)
     elmorec_host_set_bridge(host, values[BRIDGE]);
     elmorec_host_set_openflow(host, values[OPENFLOW]);
     elmorec_host_set_underlay_openflow(host, values[UNDERLAY]);
+    elmorec_host_set_rack(host, values[RACK]);
+    elmorec_host_set_pod(host, values[POD]);
+    elmorec_host_set_relay(host, &relay, !relay);
 }
 
 static void
@@ -208,11 +227,11 @@ host_list(struct ctl_context *ctx)
 }
 
 const struct ctl_command_syntax device_commands[] = {
-    {"switch-add", 3, 6, "NAME ROLE TARGET [KEY=VALUE]...", NULL, switch_add,
+    {"switch-add", 3, 7, "NAME ROLE TARGET [KEY=VALUE]...", NULL, switch_add,
      NULL, "--may-exist", RW},
     {"switch-del", 1, 1, "SWITCH", NULL, switch_del, NULL, "--if-exists", RW},
     {"switch-list", 0, 0, "", NULL, switch_list, NULL, "", RO},
-    {"host-add", 2, 6, "NAME ADDRESS [KEY=VALUE]...", NULL, host_add, NULL,
+    {"host-add", 2, 9, "NAME ADDRESS [KEY=VALUE]...", NULL, host_add, NULL,
      "--may-exist", RW},
     {"host-del", 1, 1, "HOST", need_ports, host_del, NULL, "--if-exists", RW},
     {"host-list", 0, 0, "", NULL, host_list, NULL, "", RO},

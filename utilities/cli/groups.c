@@ -50,6 +50,44 @@ receives(const struct elmorec_group *group, const struct elmorec_port *port)
     return has_port(group->receivers, group->n_receivers, port);
 }
 
+static const char *
+learned_filter(const struct elmorec_group *group,
+               const struct elmorec_port *port)
+{
+    for (size_t i = 0; i < group->n_listeners; i++) {
+        if (group->key_listeners[i] == port) {
+            return group->value_listeners[i];
+        }
+    }
+    return NULL;
+}
+
+bool
+port_sends(const struct elmorec_group *group, const struct elmorec_port *port)
+{
+    return sends(group, port)
+           || has_port(group->talkers, group->n_talkers, port);
+}
+
+const char *
+port_filter(const struct elmorec_group *group, const struct elmorec_port *port)
+{
+    if (port_is_router(port) || (group && receives(group, port))) {
+        return FILTER_ALL;
+    }
+    return group ? learned_filter(group, port) : NULL;
+}
+
+char *
+member_role(bool sender, const char *filter)
+{
+    const char *role = !sender ? "receiver" : !filter ? "sender" : "both";
+
+    return filter && strcmp(filter, FILTER_ALL)
+               ? xasprintf("%s %s", role, filter)
+               : xstrdup(role);
+}
+
 struct elmorec_port **
 toggle_port(struct elmorec_port *const old[], size_t *n,
             const struct elmorec_port *port)
@@ -113,11 +151,8 @@ join(struct ctl_context *ctx)
 
     canonical_address(ctx->argv[2], address);
 
-    const struct elmorec_port *port = find_port(ctx, ctx->argv[3], REQUIRED);
-    if (port->tenant != tenant) {
-        ctl_fatal("port %s is not in tenant %s", port->name, tenant->name);
-    }
-
+    const struct elmorec_port *port =
+        find_tenant_port(ctx, tenant, ctx->argv[3]);
     const char *role = ctx->argc > 4 ? ctx->argv[4] : "both";
     bool sender = !strcmp(role, "sender") || !strcmp(role, "both");
     bool receiver = !strcmp(role, "receiver") || !strcmp(role, "both");
@@ -247,31 +282,14 @@ show_member(struct ctl_context *ctx, const char *kind,
             const struct elmorec_port *port, bool sender, const char *filter)
 {
     struct svec hosts = SVEC_EMPTY_INITIALIZER;
-    bool all = !filter || !strcmp(filter, FILTER_ALL);
 
     if (sender || filter) {
-        char *how = xasprintf("%s%s%s",
-                              !sender   ? "receiver"
-                              : !filter ? "sender"
-                                        : "both",
-                              all ? "" : " ", all ? "" : filter);
+        char *how = member_role(sender, filter);
 
         list_hosts(port, &hosts);
         put_row(ctx, kind, port->name, how, &hosts);
         free(how);
     }
-}
-
-static const char *
-learned_filter(const struct elmorec_group *group,
-               const struct elmorec_port *port)
-{
-    for (size_t i = 0; i < group->n_listeners; i++) {
-        if (group->key_listeners[i] == port) {
-            return group->value_listeners[i];
-        }
-    }
-    return NULL;
 }
 
 static void
@@ -297,12 +315,6 @@ show_members(struct ctl_context *ctx, const struct elmorec_group *group)
     free(rows);
 }
 
-static const char *
-rule_name(const struct elmo_node *node)
-{
-    return node->floods ? "flood" : elmo_rule_name(node->rule);
-}
-
 static void
 show_leaf(struct ctl_context *ctx, const struct device *leaf,
           const struct elmo_node *node)
@@ -317,7 +329,7 @@ show_leaf(struct ctl_context *ctx, const struct device *leaf,
         }
     }
     svec_sort_unique(&hosts);
-    put_row(ctx, "leaf", leaf->name, rule_name(node), &hosts);
+    put_row(ctx, "leaf", leaf->name, node_rule_name(node), &hosts);
 }
 
 static void
@@ -333,7 +345,7 @@ show_tree(struct ctl_context *ctx, const struct fabric *fabric,
         for (size_t j = pod->first; j < pod->end; j++) {
             svec_add(&leaves, fabric->leaves[tree->leaves[j].id]->name);
         }
-        put_row(ctx, "pod", number, rule_name(pod), &leaves);
+        put_row(ctx, "pod", number, node_rule_name(pod), &leaves);
         free(number);
     }
     for (size_t i = 0; i < tree->n_leaves; i++) {
@@ -366,20 +378,31 @@ show_headers(struct ctl_context *ctx, const struct fabric *fabric,
     copies_destroy(&copies);
 }
 
-/* With room for just the s-rules that elmo-ctl stored, the encoder makes the
- * same choices as it did there. */
-static bool
-has_stored_s_rule(enum elmo_role role, unsigned int id, void *group_)
+static void
+show_group(struct ctl_context *ctx, const struct fabric *fabric,
+           const struct elmorec_group *group, const struct plan *plan)
 {
-    const struct elmorec_group *group = group_;
-    bool is_leaf = role == ELMO_LEAF;
-    const int64_t *ids = is_leaf ? group->s_rule_leaves : group->s_rule_pods;
-    size_t n = is_leaf ? group->n_s_rule_leaves : group->n_s_rule_pods;
+    const struct elmo_settings *settings = &fabric->settings;
+    uint32_t shared = elmo_tenant_address(&settings->tenant_range, plan->vni);
+    struct svec outer = SVEC_EMPTY_INITIALIZER;
 
-    while (n && ids[n - 1] != id) {
-        n--;
+    svec_add_nocopy(&outer, group->outer_address
+                                ? xstrdup(group->outer_address)
+                                : xasprintf(IP_FMT, IP_ARGS(htonl(shared))));
+
+    start_table(ctx, "kind name how to");
+    put_row(ctx, "group", group->address,
+            elmo_encoding_name(elmo_settings_encoding(settings)), &outer);
+    show_members(ctx, group);
+    if (fabric->racks) {
+        show_relay_tree(ctx, fabric, plan);
+        return;
     }
-    return n > 0;
+    show_tree(ctx, fabric, plan->tree);
+    for (size_t i = 0; i < plan->senders.n;
+         i += members_on_host(&plan->senders, i)) {
+        show_headers(ctx, fabric, plan, plan->senders.at[i].host);
+    }
 }
 
 static void
@@ -387,7 +410,6 @@ group_show(struct ctl_context *ctx)
 {
     const struct elmorec_tenant *tenant =
         find_tenant(ctx, ctx->argv[1], REQUIRED);
-    struct svec outer = SVEC_EMPTY_INITIALIZER;
     char address[INET6_ADDRSTRLEN];
     struct plan plan;
 
@@ -396,26 +418,13 @@ group_show(struct ctl_context *ctx)
     const struct elmorec_group *group =
         find_group(ctx, tenant, address, REQUIRED);
     struct fabric *fabric = fabric_load(ctx->idl);
-    const struct elmo_settings *settings = &fabric->settings;
 
     plan_init(&plan);
-    free(plan_load(&plan, fabric, group));
-    elmo_encode(plan.tree, settings, has_stored_s_rule,
-                CONST_CAST(struct elmorec_group *, group));
-
-    uint32_t shared = elmo_tenant_address(&settings->tenant_range, plan.vni);
-    svec_add_nocopy(&outer, group->outer_address
-                                ? xstrdup(group->outer_address)
-                                : xasprintf(IP_FMT, IP_ARGS(htonl(shared))));
-
-    start_table(ctx, "kind name how to");
-    put_row(ctx, "group", address, elmo_encoding_name(settings->encoding),
-            &outer);
-    show_members(ctx, group);
-    show_tree(ctx, fabric, plan.tree);
-    for (size_t i = 0; i < plan.senders.n;
-         i += members_on_host(&plan.senders, i)) {
-        show_headers(ctx, fabric, &plan, plan.senders.at[i].host);
+    load_group_plan(&plan, fabric, group);
+    if (cli_cast(ctx)->draws) {
+        draw_group(ctx, fabric, group, &plan);
+    } else {
+        show_group(ctx, fabric, group, &plan);
     }
     plan_destroy(&plan);
     fabric_destroy(fabric);

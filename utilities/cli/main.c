@@ -28,17 +28,23 @@ usage(void)
         "repeatable.\n"
         "\nOverview:\n"
         "  show                        everything, with its status\n"
+        "  check                       find faults, and say what to do\n"
+        "  stats [TENANT]              packets and bytes of tenants and groups\n"
+        "  switch-stats                each switch's use of s-rules\n"
+        "  metrics [--no-groups]       all figures, as Prometheus text\n"
         "  config [KEY[=VALUE]]...     list, get or set configuration keys\n"
         "  sync                        change nothing; for use with --wait\n"
         "  decode HEX...               explain an Elmo header or packet\n"
         "\nFabric:\n"
         "  switch-add NAME leaf|spine|core TARGET [pod=N] [id=N]\n"
-        "             [legacy=true]\n"
+        "             [legacy=true] [ovsdb=REMOTE]\n"
         "  host-add NAME ADDRESS [ovsdb=REMOTE] [bridge=NAME]\n"
         "           [openflow=TARGET] [underlay-openflow=TARGET]\n"
+        "           [rack=LABEL] [pod=LABEL] [relay=false]\n"
         "  cable-add DEVICE PORT DEVICE PORT [bit=N]\n"
         "  switch-del NAME, host-del NAME, cable-del DEVICE PORT\n"
-        "  switch-list, host-list, cable-list\n"
+        "  switch-list, host-list, cable-list, relay-list\n"
+        "  fabric-load [--prune] FILE...  load devices and cables from CSV\n"
         "\nTenants and groups:\n"
         "  tenant-add NAME [VNI], tenant-del NAME, tenant-list\n"
         "  port-add TENANT PORT [HOST], port-del PORT, port-list [TENANT]\n"
@@ -46,6 +52,8 @@ usage(void)
         "  join TENANT GROUP PORT [sender|receiver|both]\n"
         "  leave TENANT GROUP PORT\n"
         "  group-list [TENANT], group-show TENANT GROUP\n"
+        "  group-show TENANT GROUP --format=dot  draw the tree for Graphviz\n"
+        "  trace TENANT GROUP PORT [SOURCE]      follow a packet hop by hop\n"
         "\n%s"
         "\nOptions:\n"
         "  --db=REMOTE                 the database (default: %s)\n"
@@ -54,6 +62,7 @@ usage(void)
         "  -t, --timeout=SECONDS       give up after this long\n"
         "  --retry                     wait for the database to start\n"
         "  --dry-run                   check the change but do not make it\n"
+        "  --commands                  list the commands, for completion\n"
         "  -h, --help                  show this text\n"
         "  -V, --version               show the versions\n",
         program_name, program_name, ctl_get_db_cmd_usage(),
@@ -74,6 +83,7 @@ enum {
     OPT_NO_WAIT,
     OPT_RETRY,
     OPT_DRY_RUN,
+    OPT_COMMANDS,
     OPT_OF_COMMAND,
     TABLE_OPTION_ENUMS,
     VLOG_OPTION_ENUMS,
@@ -87,6 +97,7 @@ static const struct option own_options[] = {
     {"timeout", required_argument, NULL, 't'},
     {"retry", no_argument, NULL, OPT_RETRY},
     {"dry-run", no_argument, NULL, OPT_DRY_RUN},
+    {"commands", no_argument, NULL, OPT_COMMANDS},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
     TABLE_LONG_OPTIONS,
@@ -99,6 +110,12 @@ static void
 take_option(struct invocation *call, int option)
 {
     call->styled |= option == 'f' || option == OPT_BARE;
+    if (option == 'f') {
+        call->draws = !strcmp(optarg, "dot");
+        if (call->draws) {
+            return;
+        }
+    }
     switch (option) {
         TABLE_OPTION_HANDLERS(&call->style)
         VLOG_OPTION_HANDLERS
@@ -123,6 +140,10 @@ take_option(struct invocation *call, int option)
 
     case OPT_DRY_RUN:
         call->dry_run = true;
+        break;
+
+    case OPT_COMMANDS:
+        ctl_print_commands();
         break;
 
     case 'h':
@@ -169,6 +190,39 @@ parse_options(int argc, char *argv[], struct invocation *call,
     free(letters);
 }
 
+/* Takes --dry-run and --format=FORMAT out from among the commands.  Neither
+ * can be an argument, and both are easily typed last.  Returns the new 'argc'.
+ */
+static int
+take_late_options(int argc, char *argv[], struct invocation *call)
+{
+    int n = optind;
+
+    for (int i = optind; i < argc; i++) {
+        if (!strcmp(argv[i], "--dry-run")) {
+            take_option(call, OPT_DRY_RUN);
+        } else if (!strncmp(argv[i], "--format=", strlen("--format="))) {
+            optarg = argv[i] + strlen("--format=");
+            take_option(call, 'f');
+        } else {
+            argv[n++] = argv[i];
+        }
+    }
+    return n;
+}
+
+static void
+check_drawing(const struct invocation *call)
+{
+    for (size_t i = 0; call->draws && i < call->n_commands; i++) {
+        const char *name = call->commands[i].syntax->name;
+
+        if (strcmp(name, "group-show")) {
+            ctl_fatal("--format=dot is only for group-show, not for %s", name);
+        }
+    }
+}
+
 static void
 register_commands(void)
 {
@@ -185,12 +239,18 @@ register_commands(void)
 
     ctl_init(&elmorec_idl_class, elmorec_table_classes, ids, NULL, NULL);
     ctl_register_commands(show_commands);
+    ctl_register_commands(check_commands);
+    ctl_register_commands(stats_commands);
+    ctl_register_commands(metrics_commands);
     ctl_register_commands(config_commands);
     ctl_register_commands(decode_commands);
     ctl_register_commands(device_commands);
     ctl_register_commands(cable_commands);
+    ctl_register_commands(load_commands);
+    ctl_register_commands(relay_commands);
     ctl_register_commands(tenant_commands);
     ctl_register_commands(group_commands);
+    ctl_register_commands(trace_commands);
 }
 
 /* The database would hang up on text that is not UTF-8. */
@@ -240,6 +300,7 @@ main(int argc, char *argv[])
     check_encoding(argc, argv);
     call.comment = make_comment(argv);
     parse_options(argc, argv, &call, &first_options);
+    argc = take_late_options(argc, argv, &call);
 
     char *error =
         ctl_parse_commands(argc - optind, argv + optind, &first_options,
@@ -247,6 +308,7 @@ main(int argc, char *argv[])
     if (error) {
         ctl_fatal("%s", error);
     }
+    check_drawing(&call);
     transact(&call);
 
     for (size_t i = 0; i < call.n_commands; i++) {
@@ -254,5 +316,5 @@ main(int argc, char *argv[])
     }
     free(call.commands);
     free(call.comment);
-    return EXIT_SUCCESS;
+    return call.failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -26,9 +26,12 @@ show_controller(struct ctl_context *ctx, const struct fabric *fabric)
 {
     const struct elmorec_global *global = cli_cast(ctx)->global;
     int64_t behind = global ? global->next_cfg - global->cur_cfg : 0;
-    char *detail = xasprintf("%s encoding, headers up to %" PRIuSIZE " bytes",
-                             elmo_encoding_name(fabric->settings.encoding),
-                             elmo_settings_budget(&fabric->settings));
+    char *detail = xasprintf(
+        "%s%s, headers up to %" PRIuSIZE " bytes",
+        fabric->racks ? "IP fabric"
+                      : elmo_encoding_name(fabric->settings.encoding),
+        fabric->racks ? "" : " encoding",
+        elmo_settings_budget(&fabric->settings));
     char *status = behind > 0 ? xasprintf("behind by %" PRId64 " change%s",
                                           behind, behind > 1 ? "s" : "")
                               : xstrdup("ok");
@@ -45,7 +48,9 @@ describe_device(const struct device *device, struct ds *s)
 
     if (device->is_host) {
         ds_put_format(s, IP_FMT, IP_ARGS(device->address));
-        if (device->n_links) {
+        if (device->seat) {
+            describe_seat(device->seat, s);
+        } else if (device->n_links) {
             ds_put_format(s, ", under %s", device->links[0].remote->name);
         }
         return;

@@ -9,9 +9,11 @@
 #include "elmo-ctl/database.h"
 #include "elmo-ctl/fabric.h"
 #include "elmo-ctl/tls.h"
+#include "openvswitch/json.h"
 #include "openvswitch/poll-loop.h"
 #include "ovsdb-data.h"
 #include "timeval.h"
+#include "utilities/csv.h"
 
 #define HINT_MS 15000 /* How long --wait stays silent. */
 #define MAX_RETRIES 5 /* After errors that another writer may have caused. */
@@ -110,7 +112,8 @@ narrow_groups(struct session *s)
     FOR_EACH_COMMAND (command, s->call) {
         void (*need)(struct ctl_context *) = command->syntax->prerequisites;
 
-        if (need && need != need_group && need != need_ports) {
+        if (need && need != need_group && need != need_trees
+            && need != need_ports) {
             return;
         }
     }
@@ -155,6 +158,7 @@ check_fabric(struct session *s, const struct fabric *before)
 
     for (const char **problem = problems; *problem; problem++) {
         if (!sset_contains(&before->problems, *problem)) {
+            blame_loaded_row(&s->cli, *problem);
             ctl_fatal("%s", *problem);
         }
     }
@@ -273,9 +277,29 @@ attempt(struct session *s)
         clear_output(command);
     }
     bool done = run_commands(s, writes) && commit(s);
+    shash_clear(&s->cli.origins);
     ovsdb_idl_txn_destroy(ctx->txn);
     ovsdb_symbol_table_destroy(ctx->symtab);
     return done;
+}
+
+/* Keeps a spreadsheet from running a name as a formula. */
+static void
+guard_formulas(struct table *table, const struct table_style *style)
+{
+    for (size_t i = 0; i < table->n_rows * table->n_columns; i++) {
+        struct cell *cell = &table->cells[i];
+        bool is_bare = cell->json && cell->json->type == JSON_STRING
+                       && style->cell_format == CF_BARE;
+        const char *text = is_bare ? json_string(cell->json) : cell->text;
+
+        if (text && csv_needs_apostrophe(text)) {
+            char *guarded = xasprintf("'%s", text);
+
+            free(cell->text);
+            cell->text = guarded;
+        }
+    }
 }
 
 static void
@@ -288,6 +312,9 @@ print_output(struct invocation *call)
         /* "list" and "find" look as they do in ovs-vsctl. */
         if (!call->styled && strcmp(name, "list") && strcmp(name, "find")) {
             style.format = TF_TABLE;
+        }
+        if (command->table && style.format == TF_CSV) {
+            guard_formulas(command->table, &style);
         }
         if (command->table) {
             table_print(command->table, &style);
@@ -323,8 +350,7 @@ wait_for_switches(struct session *s)
         const struct device *device = fabric->devices[i];
         const char *status = device_status(s->idl, device);
 
-        if (device->openflow && strcmp(status, "ok")
-            && strncmp(status, STATUS_FULL, strlen(STATUS_FULL))) {
+        if (status_is_behind(status)) {
             ovs_error(0, "%s may lack the change: %s", device->name, status);
         }
     }
@@ -347,7 +373,11 @@ transact(struct invocation *call)
 {
     struct session s = {
         .call = call,
-        .cli = {.style = &call->style, .styled = call->styled},
+        .cli.remote = call->remote,
+        .cli.style = &call->style,
+        .cli.styled = call->styled,
+        .cli.draws = call->draws,
+        .cli.origins = SHASH_INITIALIZER(&s.cli.origins),
         .deadline =
             call->timeout ? time_msec() + call->timeout * 1000LL : LLONG_MAX,
     };
@@ -377,5 +407,7 @@ transact(struct invocation *call)
     if (call->wait && !call->dry_run) {
         wait_for_switches(&s);
     }
+    call->failed = s.cli.failed;
+    shash_destroy(&s.cli.origins);
     ovsdb_idl_destroy(s.idl);
 }

@@ -18,9 +18,12 @@ struct invocation {
     unsigned int timeout; /* In seconds, or 0 for none. */
     struct table_style style;
     bool styled; /* The user chose a format. */
+    bool draws;  /* That format is "dot". */
 
     struct ctl_command *commands;
     size_t n_commands;
+
+    bool failed; /* Set by transact(): a command has found something wrong. */
 };
 
 /* Returns on success, after printing the commands' output. */

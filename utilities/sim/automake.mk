@@ -18,6 +18,7 @@ utilities_elmo_sim_SOURCES = \
 	utilities/sim/probe.h \
 	utilities/sim/progress.c \
 	utilities/sim/progress.h \
+	utilities/sim/relays.c \
 	utilities/sim/report.c \
 	utilities/sim/report.h \
 	utilities/sim/rng.h \

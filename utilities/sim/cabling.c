@@ -8,6 +8,7 @@
 
 #include "utilities/csv.h"
 #include "openvswitch/shash.h"
+#include "options.h"
 #include "util.h"
 
 enum tier {
@@ -154,14 +155,15 @@ cabling_read(const char *file_name)
 {
     static const char *const columns[] = {"device_a", "port_a", "device_b",
                                           "port_b"};
+    static const struct csv_layout layout = {columns, ARRAY_SIZE(columns), 0,
+                                             take_cable};
     struct cabling *c = xzalloc(sizeof *c);
 
     c->file_name = file_name;
     shash_init(&c->by_name);
     shash_init(&c->ports);
 
-    char *error =
-        csv_read(file_name, columns, ARRAY_SIZE(columns), take_cable, c);
+    char *error = csv_read(file_name, MAX_FILE_MIB, &layout, 1, c);
     if (error) {
         ovs_fatal(0, "%s", error);
     }
@@ -307,6 +309,7 @@ add_leaf(const struct cabling *c, const struct device *leaf, unsigned int pod,
         host->place = (struct elmo_place){id, n_hosts};
         elmo_topology_add_host(&f->topology, n_hosts++);
     }
+    f->leaf_hosts[id] = n_hosts;
     f->n_hosts += n_hosts;
 }
 
@@ -362,7 +365,9 @@ cabling_make_fabric(struct cabling *c, struct fabric *f)
 {
     const struct device *stranded = NULL;
 
-    *f = (struct fabric){0};
+    *f = (struct fabric){
+        .leaf_hosts = xcalloc(ELMO_MAX_LEAVES, sizeof *f->leaf_hosts),
+    };
     elmo_topology_init(&f->topology);
     mark_tiers(c);
     for (size_t i = 0; i < c->n_devices; i++) {

@@ -24,6 +24,7 @@ void
 fabric_destroy(struct fabric *f)
 {
     elmo_topology_destroy(&f->topology);
+    free(f->leaf_hosts);
 }
 
 char *
@@ -55,4 +56,14 @@ fabric_n_spines(const struct fabric *f)
         n += f->spines[pod];
     }
     return n;
+}
+
+struct elmo_ports
+fabric_hosts_on(const struct fabric *f, unsigned int leaf)
+{
+    struct elmo_ports hosts = ELMO_NO_PORTS;
+
+    elmo_ports_invert(&hosts, f->leaf_hosts ? f->leaf_hosts[leaf]
+                                            : f->topology.leaf_width);
+    return hosts;
 }

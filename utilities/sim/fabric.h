@@ -17,6 +17,8 @@ struct options;
 struct fabric {
     struct elmo_topology topology;
     size_t n_hosts;
+    uint16_t
+        *leaf_hosts; /* How many each leaf has, or null if all are full. */
     unsigned int spines[ELMO_MAX_PORTS]; /* How many each pod has. */
     unsigned int n_cores;
 };
@@ -31,6 +33,7 @@ char *fabric_find_host(const struct fabric *, const char *name,
                        struct elmo_place *);
 
 size_t fabric_n_spines(const struct fabric *);
+struct elmo_ports fabric_hosts_on(const struct fabric *, unsigned int leaf);
 
 /* A slot is a host's index in an array.  Some slots may have no host. */
 static inline size_t

@@ -142,7 +142,8 @@ report_setup(struct sim *sim)
     }
 
     report_line(r, "Encoding");
-    report_word(r, "encoding", elmo_encoding_name(settings->encoding));
+    report_word(r, "encoding",
+                elmo_encoding_name(elmo_settings_encoding(settings)));
     report_number(r, "header_budget", elmo_settings_budget(settings), 0,
                   "budget # bytes");
 }
@@ -194,11 +195,16 @@ main(int argc, char *argv[])
     options_parse(&options, argc, argv);
 
     const struct command *command = find_command(options.command);
+    bool relays = options.settings.fabric == ELMO_FABRIC_IP;
     long long int start_ms = time_msec();
 
+    if (relays && command->run != sim_scale) {
+        ovs_fatal(0, "%s is about switches, so --fabric must be elmo",
+                  command->name);
+    }
     sim_init(&sim, &options);
     report_setup(&sim);
-    command->run(&sim);
+    (relays ? sim_relays : command->run)(&sim);
     if (options.timing) {
         report_timing(&sim, start_ms);
     }

@@ -167,6 +167,8 @@ static void
 read_rows(struct members *m, const struct options *o, struct fabric *fabric)
 {
     static const char *const columns[] = {"tenant", "group", "host"};
+    static const struct csv_layout layout = {columns, ARRAY_SIZE(columns), 0,
+                                             take_row};
 
     if (o->cabling) {
         m->cabling = cabling_read(o->cabling);
@@ -174,8 +176,7 @@ read_rows(struct members *m, const struct options *o, struct fabric *fabric)
         fabric_init(fabric, o);
     }
 
-    char *error =
-        csv_read(o->members, columns, ARRAY_SIZE(columns), take_row, m);
+    char *error = csv_read(o->members, MAX_FILE_MIB, &layout, 1, m);
     if (error) {
         ovs_fatal(0, "%s", error);
     }

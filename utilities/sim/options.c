@@ -228,6 +228,7 @@ Examples:\n\
   elmo-sim scale --placement pod --groups 100000\n\
   elmo-sim scale --encoding shared --redundancy 12 --format json\n\
   elmo-sim scale --pods 1 --leaves 32 --hosts 40 --overflow split\n\
+  elmo-sim scale --fabric ip --groups 100000\n\
   elmo-sim scale --members groups.csv --cabling cables.csv\n\
   elmo-sim churn --placement pod --groups 100000 --events 10000\n");
     exit(EXIT_SUCCESS);

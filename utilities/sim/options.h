@@ -20,6 +20,8 @@ enum sizes {
     SIZES_UNIFORM,
 };
 
+#define MAX_FILE_MIB 1024 /* For a members file or a cabling list. */
+
 struct options {
     const char *command;
     struct elmo_settings settings;

@@ -42,10 +42,9 @@ set_mark(uint64_t *mark, uint64_t wanted)
     return is_new;
 }
 
-/* Marks where the packet is wanted, and counts the other ways' copies. */
-static void
-expect(struct probe *p, const struct elmo_place receivers[], size_t n,
-       struct elmo_place sender)
+void
+probe_expect(struct probe *p, const struct elmo_place receivers[], size_t n,
+             struct elmo_place sender)
 {
     const struct fabric *f = p->fabric;
     unsigned int home = fabric_pod(f, sender);
@@ -102,8 +101,8 @@ count_hop(const struct elmo_hop *hop, void *p_)
     }
 }
 
-static void
-count_delivery(struct elmo_place host, void *p_)
+void
+probe_deliver(struct elmo_place host, void *p_)
 {
     struct probe *p = p_;
 
@@ -126,9 +125,9 @@ probe_send(struct probe *p, const struct elmo_tree *tree,
            const struct elmo_place receivers[], size_t n,
            struct elmo_place sender, const struct ofpbuf *headers)
 {
-    struct elmo_walker walker = {count_hop, count_delivery, p};
+    struct elmo_walker walker = {count_hop, probe_deliver, p};
 
-    expect(p, receivers, n, sender);
+    probe_expect(p, receivers, n, sender);
     p->pods_crossed = ELMO_NO_PORTS;
     p->core_crossed = false;
 

@@ -53,6 +53,12 @@ void probe_send(struct probe *, const struct elmo_tree *tree,
                 const struct elmo_place receivers[], size_t n,
                 struct elmo_place sender, const struct ofpbuf *headers);
 
+/* For a caller that follows a packet itself.  The first marks where it is
+ * wanted, and the second counts a copy that reaches 'host'. */
+void probe_expect(struct probe *, const struct elmo_place receivers[],
+                  size_t n, struct elmo_place sender);
+void probe_deliver(struct elmo_place host, void *probe);
+
 /* Reports the spurious, missed and duplicate copies. */
 void probe_report_faults(const struct probe *, struct report *);
 

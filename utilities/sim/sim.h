@@ -32,6 +32,7 @@ struct sim {
 
 /* Each runs its experiment and adds the results to the report. */
 void sim_scale(struct sim *);
+void sim_relays(struct sim *); /* "scale", on an IP fabric. */
 void sim_churn(struct sim *);
 void sim_failures(struct sim *);
 
