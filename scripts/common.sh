@@ -39,6 +39,11 @@ install_packages() {
     fi
 }
 
+# Installs the compiler for the fuzz targets and for "scripts/test sanitize".
+install_sanitizers() {
+    install_packages clang libclang-rt-dev llvm
+}
+
 # Unpacks those of the named Debian packages that are missing in _build/apps,
 # and installs their libraries.  Installing the packages themselves would start
 # their services on this machine.

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from elmo_lab.capture import THE_WAY
 from elmo_lab.lab import Lab
+from elmo_lab.topology import Role
 from elmo_lab.traffic import Trial
 
 GROUP_RANGE = ip_network("239.128.0.0/9")
@@ -38,6 +39,8 @@ def parse_arguments():
     parser.add_argument("--size", type=int, default=100)
     parser.add_argument("--groups", type=int, default=1,
                         help="use this many consecutive addresses")
+    parser.add_argument("--senders", action="store_true",
+                        help="print the copies from each host and spine")
     parser.add_argument("--during", type=Path, metavar="FILE",
                         help="send steadily while each line of FILE runs as a "
                              "command, and print the wrapping after each")
@@ -85,6 +88,16 @@ def copies(trial):
         if (count := counts[start, end])) or "no copies"
 
 
+def senders(trial):
+    lines = []
+    for (start, end), frames in trial.capture.frames.items():
+        if frames and (start.role, end.role) in ((Role.HOST, Role.LEAF),
+                                                 (Role.SPINE, Role.LEAF)):
+            lines.append(f"{start.name}>{end.name} "
+                         f"{len(frames) / trial.frames_sent():g}")
+    return "\n".join(sorted(lines))
+
+
 def main():
     args = parse_arguments()
     lab = Lab()
@@ -110,12 +123,17 @@ def main():
 
     if args.during:
         print("\n".join(wrapping(packets(number)) for number in numbers))
+    elif args.senders:
+        print(senders(trial))
     else:
         print(f"{wrapping(packets(0))}: {copies(trial)}")
 
-    # Fragments that took different ways would overtake each other.
+    # Fragments that took different ways would overtake each other.  Among
+    # relays, the port's last bits tell the stage.
     faults = list(trial.faults())
-    if len({packet[SOURCE_PORT] for packet in uplink}) > len(groups):
+    stage_bits = 3
+    if len({int.from_bytes(packet[SOURCE_PORT]) >> stage_bits
+            for packet in uplink}) > len(groups):
         faults.append("one flow has several outer source ports")
     return "\n".join(faults) or 0
 

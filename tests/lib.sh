@@ -52,12 +52,13 @@ start_daemon() {
         --log-file "$@"
 }
 
-# Starts an ovsdb-server for the schema file $1, on db.sock.
+# Starts an ovsdb-server for the schema file $1, on db.sock, with any further
+# options.
 start_ovsdb() {
     local db=$OVS_RUNDIR/conf.db
 
     [ -e "$db" ] || ovsdb-tool create "$db" "$1" || return
-    start_daemon ovsdb-server --remote=punix:db.sock "$db"
+    start_daemon ovsdb-server --remote=punix:db.sock "${@:2}" "$db"
 }
 
 # Starts a switch whose ports are dummies.  Arguments go to ovs-vswitchd.  With

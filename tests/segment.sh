@@ -85,3 +85,8 @@ has_lines() {
 addresses() {
     on "$1" ip -o address show eth0 scope global | awk '{print $4}'
 }
+
+# Passes on what "send" has printed, as far as it holds on any kind of fabric.
+comparable() {
+    if [ "${fabric_options:-}" ]; then sed 's/.*[:,] //'; else cat; fi
+}

@@ -26,6 +26,17 @@ COUNTS = {
     "bfd-multiplier": "intervals of silence that take a cable down",
 }
 
+EPILOG = f"""\
+The lab's files are in ELMO_LAB_DIR ({DEFAULT_FOLDER}).  Labs with different
+folders run side by side.
+
+Examples:
+  elmo-lab up --pods 1
+  elmo-lab exec ctl0 elmo show
+  elmo-lab link leaf0 spine0 down
+  elmo-lab down
+"""
+
 
 def _names(text: str) -> list[str]:
     return text.split(",")
@@ -97,8 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="elmo-lab", allow_abbrev=False,
         description="Builds an Elmo data centre in network namespaces.",
-        epilog=f"The lab's files are in ELMO_LAB_DIR ({DEFAULT_FOLDER}).  "
-               "Labs with different folders run side by side.")
+        epilog=EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, action: Callable[[argparse.Namespace], None],

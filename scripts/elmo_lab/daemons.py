@@ -15,14 +15,15 @@ from .lab import Lab
 from .topology import Node
 
 GRACE = 2  # Seconds from SIGTERM to SIGKILL.
+OPTIONS = ["--detach", "--pidfile", "--log-file", "-vconsole:err",
+           "-vsyslog:off"]
 
 
 def start(lab: Lab, node: Node, program: str, *arguments: str | Path) -> None:
     """Starts a daemon on 'node', and returns when it is ready.  Does nothing
     if it is running."""
     if not find(lab, node, Path(program).name):
-        lab.run(node, program, "--detach", "--pidfile", "--log-file",
-                "-vconsole:err", "-vsyslog:off", *arguments)
+        lab.run(node, program, *OPTIONS, *arguments)
 
 
 def database_file(lab: Lab, node: Node) -> Path:
