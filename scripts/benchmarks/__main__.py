@@ -7,13 +7,14 @@ import sys
 
 from elmo_lab import LabError
 
-from . import apps, controller, datapath, join, paper
+from . import apps, controller, datapath, failover, join, paper
 from .common import print_targets
 
 BENCHMARKS = {
     "apps": apps,
     "controller": controller,
     "datapath": datapath,
+    "failover": failover,
     "join": join,
     "paper": paper,
 }

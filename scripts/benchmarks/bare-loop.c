@@ -119,10 +119,10 @@ main(int argc, char *argv[])
     n_outputs = rte_eth_dev_count_avail() - 1;
     n_copies = strtoul(argv[3], NULL, 10);
 
-    pool = rte_pktmbuf_pool_create(
-        "pool", strtoul(argv[2], NULL, 10) + N_SPARE_MBUFS,
-        RTE_MEMPOOL_CACHE_MAX_SIZE, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
-        SOCKET_ID_ANY);
+    pool = rte_pktmbuf_pool_create("pool",
+                                   strtoul(argv[2], NULL, 10) + N_SPARE_MBUFS,
+                                   RTE_MEMPOOL_CACHE_MAX_SIZE, 0,
+                                   RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
     if (!pool) {
         rte_exit(EXIT_FAILURE, "too few hugepages\n");
     }

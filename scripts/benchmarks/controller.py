@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, default, text in [
             ("hosts", 128, "hosts, each with its own ovs-vswitchd"),
             ("groups", 100000, "groups; speeds are also taken at a tenth"),
-            ("seconds", 15, "length of each measurement"),
+            ("seconds", 10, "length of each measurement"),
             ("batch", MAX_CHANGES, "changes in a transaction, at "
                                    f"{STEADY_RATE} a second"),
             ("seed", 1, "for the members and the changes")]:
@@ -103,7 +103,7 @@ def _measure(centre: DataCentre, args: argparse.Namespace) -> Results:
 
         # cur_cfg does not wait for a switch that the controller gave up on.
         for line in centre.controller.log()[start:].splitlines():
-            if "|bridge|" in line or "|rconn|" in line:
+            if "|bridge" in line or "|rconn|" in line:
                 raise LabError(f"not all switches kept up: {line}")
         _say("Idling")
         idle = _measure_idling(centre, 2 * args.seconds)

@@ -29,8 +29,8 @@ class Daemon:
 
     def start(self) -> None:
         self._process = subprocess.Popen(
-            ["setpriv", "--pdeathsig", "KILL", *self._command, "--pidfile",
-             "--log-file", "-vconsole:off", "-vsyslog:off"],
+            ["setpriv", "--pdeathsig", "KILL", *self._command,
+             "-vconsole:off", "-vsyslog:off", "--pidfile", "--log-file"],
             cwd=self.home, env=_environment(self.home))
 
     def kill(self) -> None:

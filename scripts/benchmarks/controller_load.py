@@ -71,17 +71,26 @@ class Client:
     # JSON-RPC.
 
     def _send(self, method: str, *params: Json) -> None:
-        self._socket.sendall(json.dumps(
-            {"id": method, "method": method, "params": params}).encode())
+        data = json.dumps(
+            {"id": method, "method": method, "params": params}).encode()
+
+        # The database reads nothing while its answers wait to be read.
+        while data:
+            readable, writable, _ = select.select(
+                [self._socket], [self._socket], [], jobs.TIMEOUT)
+            if writable:
+                data = data[self._socket.send(data, socket.MSG_DONTWAIT):]
+            elif not readable or not self._receive(0):
+                raise LabError("the database takes no more changes")
 
     def _transact(self, operations: list[Json], due: float) -> None:
         where = {"table": "Global", "where": []}
+        self._pending.append(Transaction(due))
+        self._unanswered.append(self._pending[-1])
         self._send("transact", "Elmo", *operations,
                    {"op": "mutate", "mutations": [["next_cfg", "+=", 1]],
                     **where},
                    {"op": "select", "columns": ["next_cfg"], **where})
-        self._pending.append(Transaction(due))
-        self._unanswered.append(self._pending[-1])
 
     def _take(self, message: Json) -> None:
         if message.get("method") == "update":

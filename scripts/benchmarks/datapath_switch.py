@@ -252,9 +252,14 @@ class Switch:
         now = (before + time.monotonic()) / 2
 
         ports = {int(number): tuple(map(int, counts)) for number, *counts in
-                 re.findall(r"port \d+: p(\d+) .*?RX packets:(\d+).*?"
+                 re.findall(r"port \d+: p(\d+) [^\n]*\s+RX packets:(\d+).*?"
                             r"TX packets:(\d+)", text, re.S)}
-        received, _ = ports.pop(SOURCE)
+        if self.load.from_guest:  # Such a port has no statistics.
+            received = sum(map(int, re.findall(
+                r"packets received: (\d+)",
+                self.appctl("dpif-netdev/pmd-stats-show"))))
+        else:
+            received, _ = ports.pop(SOURCE)
         return Counts(now, received, sum(sent for _, sent in ports.values()))
 
     def settled_counts(self) -> Counts:
