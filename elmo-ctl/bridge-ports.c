@@ -38,7 +38,7 @@ bridge_ports_destroy(struct bridge_ports *ports)
     struct port_state *state;
 
     if (ports) {
-        HMAP_FOR_EACH_POP (state, node, &ports->states) {
+        HMAP_FOR_EACH_SAFE (state, node, &ports->states) {
             free(state);
         }
         hmap_destroy(&ports->states);

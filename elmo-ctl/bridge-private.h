@@ -55,9 +55,9 @@ struct bridge {
     bool slow;
 
     bool has_heartbeat;
+    bool silent;
     long long next_beat;
     long long beat_deadline; /* LLONG_MAX unless an answer is due. */
-    bool silent;
 
     struct bridge_ports *ports;
     struct bridge_ports *new_ports; /* GET_PORTS fills it. */

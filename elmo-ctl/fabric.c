@@ -388,7 +388,7 @@ fabric_destroy(struct fabric *fabric)
     if (!fabric) {
         return;
     }
-    HMAP_FOR_EACH_POP (cable, node, &fabric->cables) {
+    HMAP_FOR_EACH_SAFE (cable, node, &fabric->cables) {
         free(cable);
     }
     hmap_destroy(&fabric->cables);

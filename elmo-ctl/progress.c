@@ -44,9 +44,10 @@ progress_destroy(struct progress *p)
 {
     struct mark *mark;
 
-    LIST_FOR_EACH_POP (mark, node, &p->marks) {
+    LIST_FOR_EACH_SAFE (mark, node, &p->marks) {
         free(mark);
     }
+    ovs_list_init(&p->marks);
 }
 
 /* Returns true if 'm', which is the oldest mark, has no more to wait for. */

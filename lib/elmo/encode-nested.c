@@ -212,17 +212,15 @@ void
 elmo_nested_encode(const struct elmo_job *job)
 {
     struct elmo_tree *tree = job->tree;
-    struct costs c;
 
     if (job->settings->overflow == ELMO_OVERFLOW_SPLIT) {
         return;
     }
 
-    c.job = job;
+    struct costs c = {.job = job};
     for (size_t i = 0; i < tree->n_pods; i++) {
         const struct elmo_node *pod = &tree->pods[i];
 
-        c.leaves_bits[i] = 0;
         for (size_t j = pod->first; j < pod->end; j++) {
             c.leaves_bits[i] += leaf_bits(&tree->leaves[j], pod);
         }

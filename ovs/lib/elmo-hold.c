@@ -143,9 +143,13 @@ elmo_hold_run(struct elmo_held **held)
     size_t n = 0;
 
     ovs_mutex_lock(&mutex);
-    *held = hmap_is_empty(&queues)
-                ? NULL
-                : xmalloc(hmap_count(&queues) * sizeof **held);
+    if (hmap_is_empty(&queues)) {
+        ovs_mutex_unlock(&mutex);
+        *held = NULL;
+        return 0;
+    }
+
+    *held = xmalloc(hmap_count(&queues) * sizeof **held);
     HMAP_FOR_EACH_SAFE (queue, node, &queues) {
         bool ask = now >= queue->next_ask;
 

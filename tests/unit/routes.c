@@ -323,6 +323,7 @@ check_group(const struct fabric *fabric, struct plan *plan,
         trip.hosts++;
     }
     trip.n_hosts = &fabric->devices[fabric->n_devices] - trip.hosts;
+    ovs_assert(trip.n_hosts);
     for (size_t i = 0; i < trip.n_hosts; i++) {
         trip.is_member[i] = chance(percent);
         if (trip.is_member[i]) {
