@@ -25,8 +25,9 @@ start_machine() {
         mount -t sysfs -o ro sysfs root/sys
         mount -t tmpfs tmpfs root/run
         mount -t tmpfs tmpfs root/dev
-        cp -a --parents /dev/{full,net/tun,null,random,tty,urandom,zero} root
-        mkdir root/dev/{pts,shm} root/run/lock
+        mkdir root/dev/{net,pts,shm} root/run/lock
+        cp -a /dev/{full,null,random,tty,urandom,zero} root/dev
+        cp -a /dev/net/tun root/dev/net
         mount -t devpts -o newinstance,ptmxmode=666 devpts root/dev/pts
         ln -s pts/ptmx /proc/self/fd root/dev
         ip link set lo up
