@@ -113,10 +113,12 @@ parse_options(int argc, char *argv[])
             break;
 
         case 'h':
+            free(letters);
             usage();
             break;
 
         case 'V':
+            free(letters);
             database_print_version();
             exit(EXIT_SUCCESS);
 
