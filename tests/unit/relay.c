@@ -107,14 +107,13 @@ expect_sender(const struct net *net, unsigned int to_pods,
 }
 
 static const struct {
-    unsigned int pods, racks, hosts;
+    unsigned int pods, racks, hosts, most_sent;
     const char *all_racks, *all_hosts;
-    unsigned int most_sent;
 } shapes[] = {
-    {1, 4, 4, "0-3", "0-3", 6},
-    {2, 2, 4, "0-3", "0-3", 6},
-    {1, 16, 16, "0-15", "0-15", 30},
-    {4, 4, 16, "0-15", "0-15", 21},
+    {1, 4, 4, 6, "0-3", "0-3"},
+    {2, 2, 4, 6, "0-3", "0-3"},
+    {1, 16, 16, 30, "0-15", "0-15"},
+    {4, 4, 16, 21, "0-15", "0-15"},
 };
 
 START_TEST(each_rack_is_entered_once)
