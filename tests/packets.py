@@ -124,7 +124,7 @@ def read_pcap(path):
 
 def make_frames(args):
     for number in range(args.first, args.first + args.count):
-        frame = guest_frame(number, args.size)
+        frame = guest_frame(number, args.size + number * args.step)
         if args.header is not None:
             frame = outer_frame(args.group, args.vni,
                                 bytes.fromhex(args.header), 50000 + number,
@@ -196,6 +196,8 @@ def do_exchange(args):
 def main():
     frames = argparse.ArgumentParser(add_help=False)
     frames.add_argument("--header", help="in hex; empty for plain VXLAN")
+    frames.add_argument("--step", type=int, default=0,
+                        help="bytes by which each frame outgrows the last")
     frames.add_argument("--group", default="239.0.0.5")
     for name, default in ("vni", 5), ("size", 100), ("first", 0), ("count", 1):
         frames.add_argument(f"--{name}", type=int, default=default)

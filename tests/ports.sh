@@ -105,12 +105,13 @@ push_header() {
 }
 
 # Sends $1 guest packets of 1500 bytes, and describes what leaves the leaf.
-# The rules for the hops above must be those of a $2-byte header.
+# The rules for the hops above must be those of a $2-byte header.  Any other
+# arguments are for packets.py.
 exchange() {
     local rest
 
     rest=$(full_header "$2" | cut -c 15-)
     inside "${python:?}" "${abs_top_srcdir:?}/tests/packets.py" exchange \
-        --size 1500 --count "$1" "$(cat ovs-vswitchd.pid)" guest h1 h2 spine |
-        sed "s/$rest/RULES/"
+        --size 1500 --count "$1" "${@:3}" "$(cat ovs-vswitchd.pid)" \
+        guest h1 h2 spine | sed "s/$rest/RULES/"
 }

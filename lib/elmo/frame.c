@@ -16,7 +16,6 @@ enum {
     DONT_FRAGMENT = 0x4000,
     FRAGMENT_BITS = 0x3fff,
     PROTOCOL_UDP = 17,
-    FIRST_DYNAMIC_PORT = 0xc000,
     RELAY_TTL = 64,
 };
 
@@ -117,7 +116,7 @@ elmo_outer_write(const struct elmo_outer *outer, size_t inner_size,
     elmo_put32(ip + ELMO_IP_SOURCE, src);
     elmo_put32(ip + ELMO_IP_DESTINATION, dst);
 
-    elmo_put16(ip + ELMO_UDP_SOURCE, FIRST_DYNAMIC_PORT | (hash ^ hash >> 16));
+    elmo_put16(ip + ELMO_UDP_SOURCE, elmo_source_port(hash));
     elmo_put_udp(ip, has_header, ip_length, vni);
 }
 

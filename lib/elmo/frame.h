@@ -62,6 +62,23 @@ struct elmo_outer {
 void elmo_outer_write(const struct elmo_outer *, size_t inner_size,
                       uint32_t hash, uint8_t *data);
 
+/* 'blank' is what elmo_outer_write() writes for an 'inner_size' and a 'hash'
+ * of 0.  Makes 'data', a copy of it, what that would write for these. */
+static inline void
+elmo_outer_fill(const uint8_t *blank, size_t inner_size, uint32_t hash,
+                uint8_t *data)
+{
+    const uint8_t *from = blank + ELMO_OUTER_SIZE - ELMO_IP_TO_VXLAN;
+    size_t ip_length = elmo_get16(from + ELMO_IP_LENGTH) + inner_size;
+    uint32_t sum = (uint16_t) ~elmo_get16(from + ELMO_IP_CHECKSUM);
+    uint8_t *ip = data + ELMO_OUTER_SIZE - ELMO_IP_TO_VXLAN;
+
+    elmo_put16(ip + ELMO_IP_LENGTH, ip_length);
+    elmo_put16(ip + ELMO_IP_CHECKSUM, elmo_checksum(sum + inner_size));
+    elmo_put16(ip + ELMO_UDP_SOURCE, elmo_source_port(hash));
+    elmo_put16(ip + ELMO_UDP_LENGTH, ip_length - ELMO_UDP_SOURCE);
+}
+
 /* A received packet, taken apart. */
 struct elmo_frame {
     const uint8_t *data;

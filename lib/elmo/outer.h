@@ -48,6 +48,13 @@ elmo_checksum(uint32_t sum)
     return ~elmo_halves(elmo_halves(sum));
 }
 
+/* Returns a dynamic port for the flow 'hash'. */
+static inline uint16_t
+elmo_source_port(uint32_t hash)
+{
+    return 0xc000 | (hash ^ hash >> 16);
+}
+
 /* Writes UDP, but for its source port, and VXLAN or else VXLAN-GPE. */
 static inline void
 elmo_put_udp(uint8_t *ip, bool gpe, size_t ip_length, uint32_t vni)

@@ -3,11 +3,12 @@
 /* The least that DPDK needs for the work of "scripts/bench datapath": no flow
  * lookup, no header and no statistics.
  *
- * Usage: bare-loop EAL-OPTION... -- KIND N_FRAMES N_COPIES SECONDS
+ * Usage: bare-loop EAL-OPTION... -- KIND N_FRAMES N_COPIES SIZE SECONDS
  *
  * The first port is the source, which holds N_FRAMES mbufs.  The copies of
- * each packet go to the other ports in turn.  Prints the frequency of the time
- * stamp counter, and the cycles that a packet took. */
+ * each packet go to the other ports in turn, with its first SIZE bytes unless
+ * they are shared.  Prints the frequency of the time stamp counter, and the
+ * cycles that a packet took. */
 
 #include <rte_cycles.h>
 #include <rte_eal.h>
@@ -24,6 +25,7 @@
 static struct rte_mempool *pool;
 static unsigned int n_outputs;
 static unsigned int n_copies;
+static uint16_t copy_size;
 
 typedef void handler(struct rte_mbuf *packets[], unsigned int n);
 
@@ -56,9 +58,9 @@ copy(struct rte_mbuf *packets[], unsigned int n)
             rte_exit(EXIT_FAILURE, "out of mbufs\n");
         }
         for (unsigned int j = 0; j < n; j++) {
-            copies[j]->pkt_len = copies[j]->data_len = packets[j]->data_len;
+            copies[j]->pkt_len = copies[j]->data_len = copy_size;
             memcpy(rte_pktmbuf_mtod(copies[j], void *),
-                   rte_pktmbuf_mtod(packets[j], void *), packets[j]->data_len);
+                   rte_pktmbuf_mtod(packets[j], void *), copy_size);
         }
         send_copies(i, copies, n);
     }
@@ -109,15 +111,16 @@ int
 main(int argc, char *argv[])
 {
     int n_taken = rte_eal_init(argc, argv);
-    if (n_taken < 0 || argc - n_taken != 5 || rte_eth_dev_count_avail() < 2
+    if (n_taken < 0 || argc - n_taken != 6 || rte_eth_dev_count_avail() < 2
         || !find_handler(argv[n_taken + 1])) {
         rte_exit(EXIT_FAILURE, "usage: bare-loop EAL-OPTION... -- "
-                               "receive|share|copy N_FRAMES N_COPIES SECONDS, "
-                               "with two ports or more\n");
+                               "receive|share|copy N_FRAMES N_COPIES SIZE "
+                               "SECONDS, with two ports or more\n");
     }
     argv += n_taken;
     n_outputs = rte_eth_dev_count_avail() - 1;
     n_copies = strtoul(argv[3], NULL, 10);
+    copy_size = strtoul(argv[4], NULL, 10);
 
     pool = rte_pktmbuf_pool_create("pool",
                                    strtoul(argv[2], NULL, 10) + N_SPARE_MBUFS,
@@ -134,7 +137,7 @@ main(int argc, char *argv[])
     double hz = (double) rte_get_tsc_hz(), best = 0;
     for (int i = 0; i < N_TURNS; i++) {
         double cycles = take_turn(find_handler(argv[1]),
-                                  strtod(argv[4], NULL) * hz / N_TURNS);
+                                  strtod(argv[5], NULL) * hz / N_TURNS);
 
         best = !i || cycles < best ? cycles : best;
     }

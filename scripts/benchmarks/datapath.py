@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from statistics import median
+from statistics import median, median_low
 from tempfile import TemporaryDirectory
 
 from elmo_lab import LabError, jobs
@@ -92,6 +92,7 @@ def _check_totals(load: Load, counts: Counts) -> None:
 def _bare_loop(kind: str, load: Load, seconds: float) -> tuple[float, float]:
     """Returns the counter's frequency, and its cycles for each packet."""
     core, _ = cores()
+    size = median_low(len(copy) for each in load.copies for _, copy in each)
     with TemporaryDirectory(prefix="elmo-bench-") as folder:
         pcap = Path(folder, "in.pcap")
         write_pcap(pcap, load.frames)
@@ -99,7 +100,7 @@ def _bare_loop(kind: str, load: Load, seconds: float) -> tuple[float, float]:
             core, machine.BARE_LOOP, "--no-pci", "--in-memory",
             "--no-telemetry", f"-l{core}",
             *(f"--vdev={each}" for each in (replay(pcap), *sinks(load))),
-            "--", kind, str(len(load.frames)), str(_fanout(load)),
+            "--", kind, str(len(load.frames)), str(_fanout(load)), str(size),
             str(seconds)), {**os.environ, "RUNTIME_DIRECTORY": folder},
             "bare-loop")
     frequency, cycles = map(float, output.split()[-2:])

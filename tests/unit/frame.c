@@ -97,6 +97,28 @@ START_TEST(source_ports_are_dynamic_and_follow_the_flow)
 }
 END_TEST
 
+START_TEST(filling_a_blank_is_the_same_as_writing)
+{
+    seed_random();
+    for (int i = 0; i < 200000; i++) {
+        uint8_t blank[ELMO_OUTER_SIZE], filled[ELMO_OUTER_SIZE];
+        uint8_t written[ELMO_OUTER_SIZE];
+        size_t inner_size = random_range(64000);
+        uint32_t hash = random_uint32();
+        struct elmo_outer drawn = outer;
+
+        drawn.ip_src = random_uint32();
+        drawn.header_size = chance(50) ? ELMO_MAX_HEADER : 0;
+        elmo_outer_write(&drawn, inner_size, hash, written);
+        elmo_outer_write(&drawn, 0, 0, blank);
+        memcpy(filled, blank, sizeof blank);
+        elmo_outer_fill(blank, inner_size, hash, filled);
+        EXPECT(!memcmp(filled, written, sizeof written),
+               "draw %d, of %zu bytes, differs", i, inner_size);
+    }
+}
+END_TEST
+
 START_TEST(the_last_copy_is_plain_vxlan_to_the_tenant)
 {
     struct bytes packet = bytes_from_hex(PACKET);
@@ -266,6 +288,7 @@ add_frame_tests(TCase *tests)
 {
     tcase_add_test(tests, a_sender_writes_vxlan_gpe);
     tcase_add_test(tests, source_ports_are_dynamic_and_follow_the_flow);
+    tcase_add_test(tests, filling_a_blank_is_the_same_as_writing);
     tcase_add_test(tests, the_last_copy_is_plain_vxlan_to_the_tenant);
     tcase_add_loop_test(tests, up_to_two_vlan_tags_are_kept, 0, 4);
     tcase_add_test(tests, a_copy_has_no_ethernet_padding_and_no_udp_checksum);
