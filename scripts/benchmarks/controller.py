@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
-from statistics import median
+from statistics import mean, median
 
 from elmo_lab import LabError
 
@@ -19,12 +19,13 @@ from .controller_load import MAX_CHANGES, RECEIVERS, Client
 STEADY_RATE = 1000  # Changes a second.
 
 # The cost of a change counts as the same within the noise of a run.
-COST_TOLERANCE = 1.25
+COST_TOLERANCE = 1.05
 
 
 @dataclass(frozen=True)
 class Speed:
-    """At one number of groups.  Times are per change, at STEADY_RATE."""
+    """At one number of groups.  Times are taken at STEADY_RATE, and those of
+    the processors are for one change."""
 
     groups: int
     changes_per_second: float
@@ -74,19 +75,39 @@ def _cpu_seconds(centre: DataCentre) -> list[float]:
             sum(switch.cpu_seconds() for switch in centre.switches)]
 
 
-def _measure_speed(centre: DataCentre, client: Client, groups: int,
-                   args: argparse.Namespace) -> Speed:
+def _measure_pace(client: Client, groups: int,
+                  args: argparse.Namespace) -> tuple[float, float, float]:
+    """Returns the most changes a second, and two delays in milliseconds."""
     _say(f"Making {groups:,} groups")
     client.grow(groups)
     _say("Changing their members")
     rate = client.change_freely(args.seconds)
-
-    before = _cpu_seconds(centre)
     delays = sorted(client.change_at(STEADY_RATE, args.batch, args.seconds))
-    costs = [(end - start) * 1e6 / (len(delays) * args.batch)
-             for start, end in zip(before, _cpu_seconds(centre))]
-    return Speed(groups, rate, median(delays) * 1000,
-                 delays[len(delays) * 99 // 100] * 1000, *costs)
+    return rate, median(delays) * 1000, delays[len(delays) * 99 // 100] * 1000
+
+
+def _take_turn(centre: DataCentre, client: Client, batch: int) -> list[float]:
+    """Returns the microseconds that each kind of daemon spends on a change."""
+    before = _cpu_seconds(centre)
+    n = len(client.change_at(STEADY_RATE, batch, 1)) * batch
+    return [(end - start) * 1e6 / n
+            for start, end in zip(before, _cpu_seconds(centre))]
+
+
+def _compare_costs(centre: DataCentre, client: Client,
+                   args: argparse.Namespace) -> list[list[float]]:
+    """Returns the costs with a tenth of the groups, and with all.  A machine's
+    speed drifts, so a second data centre takes turns with the first."""
+    _say("Comparing with a data centre that has a tenth of the groups")
+    with ExitStack() as stack:
+        small = DataCentre(stack, args.hosts)
+        other = stack.enter_context(closing(Client(small, args.seed)))
+        other.grow(args.groups // 10)
+        other.change_freely(args.seconds)
+        rounds = [(_take_turn(small, other, args.batch),
+                   _take_turn(centre, client, args.batch))
+                  for _ in range(2 * args.seconds)]
+    return [[mean(costs) for costs in zip(*side)] for side in zip(*rounds)]
 
 
 def _measure_idling(centre: DataCentre, seconds: float) -> float:
@@ -98,8 +119,10 @@ def _measure_idling(centre: DataCentre, seconds: float) -> float:
 def _measure(centre: DataCentre, args: argparse.Namespace) -> Results:
     with closing(Client(centre, args.seed)) as client:
         start = len(centre.controller.log())
-        speeds = [_measure_speed(centre, client, groups, args)
-                  for groups in (args.groups // 10, args.groups)]
+        sizes = (args.groups // 10, args.groups)
+        paces = [_measure_pace(client, groups, args) for groups in sizes]
+        speeds = [Speed(groups, *pace, *costs) for groups, pace, costs
+                  in zip(sizes, paces, _compare_costs(centre, client, args))]
 
         # cur_cfg does not wait for a switch that the controller gave up on.
         for line in centre.controller.log()[start:].splitlines():

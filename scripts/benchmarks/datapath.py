@@ -58,9 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--case", action="append", choices=CASES,
                         metavar="NAME", help="run only the cases so named: "
                         + ", ".join(CASES))
-    parser.add_argument("--rounds", type=positive, default=9, metavar="N",
+    parser.add_argument("--rounds", type=positive, default=31, metavar="N",
                         help="turns of each side (default: %(default)s)")
-    parser.add_argument("--seconds", type=_seconds, default=0.4, metavar="S",
+    parser.add_argument("--seconds", type=_seconds, default=0.1, metavar="S",
                         help="length of a turn (default: %(default)s)")
     parser.add_argument("--format", choices=["table", "json"], default="table")
 
