@@ -20,7 +20,7 @@
 
 #define BURST 32
 #define N_SPARE_MBUFS 8192
-#define N_TURNS 5
+#define N_TURNS 50
 
 static struct rte_mempool *pool;
 static unsigned int n_outputs;

@@ -142,8 +142,9 @@ def _measure(case: Case, args: argparse.Namespace) -> Result:
                      for load, rounds in zip(loads, rates)]
         slowest = min(range(len(case.elmo)), key=lambda i: median(rates[i]))
         load = loads[slowest]
-        frequency, source = _bare_loop("receive", load, args.seconds)
-        ceiling = (_bare_loop(case.ceiling, load, args.seconds)[1]
+        seconds = min(args.rounds * args.seconds, 10)
+        frequency, source = _bare_loop("receive", load, seconds)
+        ceiling = (_bare_loop(case.ceiling, load, seconds)[1]
                    if case.ceiling else None)
 
     elmo, baseline = median(rates[slowest]), median(rates[-1])
