@@ -341,7 +341,8 @@ best_way(const struct router *r, const leaf_set leaves)
     uint64_t best_score = 0;
     leaf_set reached;
 
-    for (const struct way *way = r->ways; way < &r->ways[r->n_ways]; way++) {
+    for (size_t i = 0; i < r->n_ways; i++) {
+        const struct way *way = &r->ways[i];
         uint64_t score = (uint64_t) follow(r, way, leaves, reached) << 32
                          | hash_3words(r->hash, way->leaf_up, way->spine_up)
                                    * UINT64_C(0x9e3779b97f4a7c15)

@@ -337,7 +337,8 @@ list_holds(struct s_rules *sr, struct claim *claim, enum elmo_role role,
            const struct elmo_node nodes[], size_t n, struct hold_list *list,
            struct claim_change *change)
 {
-    for (const struct elmo_node *node = nodes; node < &nodes[n]; node++) {
+    for (size_t i = 0; i < n; i++) {
+        const struct elmo_node *node = &nodes[i];
         const struct hold *old = find_hold(claim, role, node->id);
         struct hold hold = {role, node->id, elmo_node_has_s_rule(node),
                             !old || old->fresh};
