@@ -18,8 +18,7 @@ struct bridge_ports {
     struct ofputil_port_map names;
     struct hmap states;
 
-    /* A switch without fast failover need not set OFPPS_LIVE on any port. */
-    bool reports_liveness;
+    bool reports_liveness; /* Some port has had OFPPS_LIVE. */
 };
 
 struct bridge_ports *
@@ -91,17 +90,15 @@ bridge_ports_find(const struct bridge_ports *ports, const char *name)
     return ofp_to_u16(port) < ofp_to_u16(OFPP_MAX) ? port : OFPP_NONE;
 }
 
-static bool
-is_live(const struct bridge_ports *ports, const struct port_state *state)
-{
-    return state && state->has_carrier
-           && (state->live || !ports->reports_liveness);
-}
-
 bool
-bridge_ports_is_live(const struct bridge_ports *ports, const char *name)
+bridge_ports_is_live(const struct bridge_ports *ports, const char *name,
+                     bool legacy)
 {
-    return is_live(ports, find_state(ports, bridge_ports_find(ports, name)));
+    const struct port_state *state =
+        find_state(ports, bridge_ports_find(ports, name));
+
+    return state && state->has_carrier
+           && (state->live || (legacy && !ports->reports_liveness));
 }
 
 bool
@@ -112,8 +109,8 @@ bridge_ports_any_live(const struct bridge_ports *ports, ofp_port_t except)
     HMAP_FOR_EACH (state, node, &ports->states) {
         ofp_port_t number = u16_to_ofp(state->node.hash);
 
-        if (number != OFPP_LOCAL && number != except
-            && is_live(ports, state)) {
+        if (number != OFPP_LOCAL && number != except && state->has_carrier
+            && state->live) {
             return true;
         }
     }

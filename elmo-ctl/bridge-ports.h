@@ -23,8 +23,11 @@ void bridge_ports_put(struct bridge_ports *, const struct ofputil_phy_port *);
  * OFPP_NONE. */
 ofp_port_t bridge_ports_find(const struct bridge_ports *, const char *name);
 
-/* Returns true if the port 'name' exists and has carrier, and BFD agrees. */
-bool bridge_ports_is_live(const struct bridge_ports *, const char *name);
+/* Returns true if the port 'name' exists and has carrier, and BFD agrees.  A
+ * 'legacy' switch without fast failover need not set OFPPS_LIVE, so until it
+ * does on some port, carrier is enough. */
+bool bridge_ports_is_live(const struct bridge_ports *, const char *name,
+                          bool legacy);
 
 /* Returns true if some port is, other than LOCAL and 'except'. */
 bool bridge_ports_any_live(const struct bridge_ports *, ofp_port_t except);

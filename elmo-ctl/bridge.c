@@ -240,11 +240,11 @@ bridge_ports_seqno(const struct bridge *br)
 }
 
 enum liveness
-bridge_port_liveness(const struct bridge *br, const char *name)
+bridge_port_liveness(const struct bridge *br, const char *name, bool legacy)
 {
-    return !br->has_ports || br->slow              ? PORT_UNKNOWN
-           : bridge_ports_is_live(br->ports, name) ? PORT_LIVE
-                                                   : PORT_DEAD;
+    return !br->has_ports || br->slow                      ? PORT_UNKNOWN
+           : bridge_ports_is_live(br->ports, name, legacy) ? PORT_LIVE
+                                                           : PORT_DEAD;
 }
 
 bool

@@ -70,7 +70,8 @@ enum liveness {
     PORT_DEAD,
 };
 
-enum liveness bridge_port_liveness(const struct bridge *, const char *name);
+enum liveness bridge_port_liveness(const struct bridge *, const char *name,
+                                   bool legacy);
 
 /* Returns true if it is known to have no live port but LOCAL and 'except'. */
 bool bridge_is_cut_off(const struct bridge *, ofp_port_t except);

@@ -33,9 +33,9 @@ health_inherit(struct health *health, struct fabric *fabric,
 static enum liveness
 liveness_at(const struct device *device, const char *port)
 {
-    return device->peer
-               ? bridge_port_liveness(peer_cabled_bridge(device->peer), port)
-               : PORT_UNKNOWN;
+    return device->peer ? bridge_port_liveness(
+               peer_cabled_bridge(device->peer), port, device->legacy)
+                        : PORT_UNKNOWN;
 }
 
 /* A leaf has no stand-in, so nothing is gained by keeping traffic from it once

@@ -100,7 +100,8 @@ check_link(const struct exam *e, const struct link *link)
             xasprintf("there is no port %s for the cable to %s", link->port,
                       link->remote->name),
             xstrdup("add it with ovs-vsctl add-port, or correct the cable"));
-    } else if (!bridge_ports_is_live(e->ports, link->port)) {
+    } else if (!bridge_ports_is_live(e->ports, link->port,
+                                     e->visit->device->legacy)) {
         report(e->findings, ERROR,
                xasprintf("the link to %s on port %s is dead",
                          link->remote->name, link->port),
